@@ -1,1 +1,30 @@
-"""."""
+"""Lifetime families, the transforms that compose them, and their distributions."""
+
+from survest.families._catalogue import get_family, list_families
+from survest.families._distribution import Distribution
+from survest.families._family import Family
+from survest.families._transforms import (
+    Cure,
+    Exponentiated,
+    GQLogarithmic,
+    Inverse,
+    Kumaraswamy,
+    MarshallOlkin,
+    PowerSeries,
+    ProportionalHazards,
+)
+
+__all__ = [
+    "Cure",
+    "Distribution",
+    "Exponentiated",
+    "Family",
+    "GQLogarithmic",
+    "Inverse",
+    "Kumaraswamy",
+    "MarshallOlkin",
+    "PowerSeries",
+    "ProportionalHazards",
+    "get_family",
+    "list_families",
+]

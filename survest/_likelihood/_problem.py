@@ -1,0 +1,181 @@
+"""A family and some samples, ready for any method of estimation."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from copy import copy
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from survest._likelihood._chart import Chart
+from survest._likelihood._rows import centred, outline, sort_rows
+from survest._likelihood._sketch import sketch
+from survest._likelihood._terms import Terms
+from survest.data._batch import Batch
+from survest.families import Family
+from survest.families._law import Tails
+
+
+class Covariates(NamedTuple):
+    """Uncorrelated columns of unit variance, which shift the location of one sample's rows."""
+
+    matrix: np.ndarray
+    to_coefficients: np.ndarray  # maps their effects to those of the user's columns
+    names: list[str]
+    sizes: np.ndarray  # the standard deviations of the user's columns
+    penalty: np.ndarray  # half of this quadratic form in the effects is taken off the log-likelihood
+    start: np.ndarray
+
+
+class Problem:
+    """The log-likelihood of each sample of a batch, in the coordinates x of a `Chart`.
+
+    Arrays of x have a row per point, and `samples` says which sample each point belongs to. With covariates, x and
+    `raw` go on with their effects. `fixed` maps positions of parameters to linked values, one or one per sample.
+    """
+
+    def __init__(
+        self,
+        family: Family,
+        batch: Batch,
+        fixed: Mapping[int, Any] | None = None,
+        covariates: Covariates | None = None,
+    ) -> None:
+        self.family, self.batch, self.covariates = family, batch, covariates
+        self.blocks = sort_rows(batch, with_source=covariates is not None)
+        units = batch.counts.sum(axis=1) if batch.weights is not None else np.full(batch.size, batch.lower.shape[1])
+        self.outline = outline(self.blocks if covariates is None else sort_rows(self.residuals()), units)
+        exact = self.blocks[0]
+        centred(self.blocks, self.outline.centre)
+        self._log_times = np.zeros(batch.size)  # turns the density of log T into that of T
+        if exact.kind == "log_pdf":
+            self._log_times = np.vecdot(exact.y, exact.weight) + self.outline.centre * exact.weight.sum(axis=1)
+        self.terms = Terms(family, self.blocks, None if covariates is None else covariates.matrix)
+        self._fix(fixed or {})
+
+    def _fix(self, fixed: Mapping[int, Any]) -> None:
+        self.fixed = dict(sorted(fixed.items()))
+        self.chart = Chart.of(self.family, tuple(self.fixed))
+        self.n_effects = 0 if self.covariates is None else self.covariates.matrix.shape[1]
+        self.size = self.chart.size + self.n_effects
+        spread = self.outline.spread
+        self.unit = spread if 1 in self.chart.slots else np.maximum(spread, 0.5)
+        anchors: list[Any] = [spread] * 4  # unused without shapes
+        if self.chart.n_raw > 2:
+            seen = -np.expm1(-np.exp(self.outline.log_hazard))
+            anchors = [*Tails.of(0.15 * seen), *Tails.of(0.85 * seen)]
+        values = [np.broadcast_to(value, spread.shape) for value in self.fixed.values()]
+        self._constants = np.array([self.outline.centre, self.unit, *anchors, *values])
+
+    def holding(self, fixed: Mapping[int, Any]) -> Problem:
+        """The same problem with more parameters fixed."""
+        if not fixed:
+            return self
+        other = copy(self)
+        other._fix({**self.fixed, **fixed})
+        return other
+
+    def sample(self, index: Any) -> Problem:
+        """The problem of one sample, or of some."""
+        if self.batch.size == 1 and np.size(index) == 1:
+            return self
+        rows = np.atleast_1d(index)
+        fixed = {at: np.broadcast_to(value, self.batch.size)[rows] for at, value in self.fixed.items()}
+        return Problem(self.family, self.batch.take(rows), fixed)
+
+    def residuals(self) -> Batch:
+        """The lifetimes, with the starting effects of the covariates taken out."""
+        assert self.covariates is not None
+        return self.batch.scaled(np.exp(-self.covariates.matrix @ self.covariates.start))
+
+    @cached_property
+    def sketched(self) -> Problem:
+        """A small stand-in for one large sample, in the same coordinates, but with no covariates."""
+        other, blocks = copy(self), self.blocks
+        if self.covariates is not None:
+            other.covariates, blocks = None, sort_rows(self.residuals())
+            centred(blocks, self.outline.centre)
+            other._fix(self.fixed)
+        other.terms = Terms(self.family, [sketch(block) for block in blocks])
+        return other
+
+    def constants(self, samples: np.ndarray) -> np.ndarray:
+        return self._constants if self.batch.size == 1 else self._constants[:, samples]
+
+    def mapped(self, smooth: Any, points: np.ndarray, samples: np.ndarray, order: int = 0) -> list[np.ndarray]:
+        """One of the chart's maps."""
+        constants = self.constants(samples)
+        return smooth(*points.T, *(constants if points.shape[1] else self._constants[:, samples]), order=order)
+
+    def raw(self, x: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Raw coordinates, and their Jacobian."""
+        k = self.chart.size
+        raw, jacobian = self.mapped(self.chart.to_raw, x[:, :k], samples, order=1)
+        if self.covariates is None:
+            return raw, jacobian
+        effects = self.unit * self.covariates.to_coefficients
+        full = np.zeros((len(x), raw.shape[1] + len(effects), self.size))
+        full[:, : raw.shape[1], :k], full[:, raw.shape[1] :, k:] = jacobian, effects
+        return np.hstack([raw, x[:, k:] @ effects.T]), full
+
+    def coordinates(self, raw: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        """The x of a point of the family."""
+        return self.mapped(self.chart.from_raw, raw, samples)[0]
+
+    def penalty(self, x: np.ndarray) -> Any:
+        if self.covariates is None:
+            return 0.0
+        effects = self.unit * x[:, self.chart.size :]
+        return 0.5 * np.vecdot(effects @ self.covariates.penalty, effects)
+
+    def __call__(self, x: np.ndarray, samples: np.ndarray, order: int = 2) -> Any:
+        """The (penalised) log-likelihood of log T: alone at order 0, and at order 2 with gradient and Hessian."""
+        k = self.chart.size
+        linear, *slopes = self.mapped(self.chart.to_linear, x[:, :k], samples, order)
+        if self.covariates is not None:
+            return self._with_effects(x, samples, linear, *slopes)
+        value, *derivatives = self.terms(linear, samples, order)
+        return (value, *chain(*derivatives, *slopes)) if order else value
+
+    def log_likelihood(self, value: np.ndarray, x: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        """The log-likelihood that users see, from the value at x."""
+        return value + self.penalty(x) - self._log_times[samples]
+
+    def _with_effects(self, x: np.ndarray, samples: np.ndarray, linear: np.ndarray, *slopes: np.ndarray) -> Any:
+        """z gains γ·covariates, where γ = −b·unit·(the effects in x)."""
+        assert self.covariates is not None
+        k, q, unit = self.chart.size, self.n_effects, self.unit[0]
+        effects, b = x[:, k:], linear[:, 1:2]
+        value, *derivatives = self.terms(np.hstack([linear[:, :1], -unit * b * effects, linear[:, 1:]]), samples, len(slopes))
+        if not slopes:
+            return value - self.penalty(x)
+
+        (gradient, hessian), (jacobian, curvature) = derivatives, slopes
+        own, gamma = np.r_[0, q + 1 : gradient.shape[1]], slice(1, q + 1)
+        full = np.zeros((*gradient.shape, self.size))
+        full[:, own, :k] = jacobian
+        full[:, gamma, :k] = -unit * effects[:, :, None] * jacobian[:, None, 1]
+        full[:, gamma, k:] = -unit * b[:, :, None] * np.eye(q)
+        pull = gradient[:, own]
+        pull[:, 1] -= unit * np.vecdot(gradient[:, gamma], effects)
+        cross = -unit * gradient[:, gamma, None] * jacobian[:, None, 1]
+        penalty = unit * unit * self.covariates.penalty
+
+        gradient, hessian = (gradient[:, None] @ full)[:, 0], full.mT @ hessian @ full
+        gradient[:, k:] -= effects @ penalty
+        hessian[:, :k, :k] += np.einsum("mi,mijk->mjk", pull, curvature)
+        hessian[:, k:, :k] += cross
+        hessian[:, :k, k:] += cross.mT
+        hessian[:, k:, k:] -= penalty
+        return value - self.penalty(x), gradient, hessian
+
+
+def chain(
+    gradient: np.ndarray, hessian: np.ndarray, jacobian: np.ndarray, curvature: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The gradient and Hessian of f(g(x)), from those of f and the derivatives of g."""
+    row, (count, inner, size) = gradient[:, None], jacobian.shape
+    bend = (row @ curvature.reshape(count, inner, size * size)).reshape(count, size, size)
+    return (row @ jacobian)[:, 0], jacobian.mT @ hessian @ jacobian + bend

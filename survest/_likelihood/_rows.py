@@ -1,0 +1,98 @@
+"""Lifetimes in log time, sorted into the kinds of term that they add to a likelihood."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from survest.data._batch import Batch
+
+
+class Block(NamedTuple):
+    """Rows of one kind, as arrays of (samples, rows)."""
+
+    kind: str  # a field of `Law`, or "between"
+    y: np.ndarray  # log time; the lower bound of an interval
+    weight: np.ndarray
+    width: np.ndarray | None = None  # of an interval, in log time
+    source: np.ndarray | None = None  # for one sample: each row's place in the data, to find its covariates
+
+
+class Outline(NamedTuple):
+    """A rough picture of each sample, which places the coordinates and the starting points."""
+
+    centre: np.ndarray
+    spread: np.ndarray
+    first: np.ndarray  # the earliest failure
+    last_failure: np.ndarray
+    last: np.ndarray  # the latest time of any kind
+    log_hazard: np.ndarray  # the cumulative hazard at `last`, of a Weibull with this spread
+    failures: np.ndarray
+    units: np.ndarray
+
+
+def sort_rows(batch: Batch, with_source: bool = False) -> list[Block]:
+    """Late entry becomes a right-censored row of negative weight. Rows that say nothing are left out."""
+    lower, upper, entry, weights = batch
+    if entry is not None:
+        lower = np.maximum(lower, entry)
+    exact, endless, started = lower == upper, upper == np.inf, lower > 0
+    kinds = [("log_pdf", exact, lower, 1.0), ("log_sf", endless & started, lower, 1.0)]
+    if (bounded := ~(exact | endless)).any():
+        kinds += [("log_cdf", bounded & ~started, upper, 1.0), ("between", bounded & started, lower, 1.0)]
+    if entry is not None:
+        kinds.append(("log_sf", entry > 0, entry, -1.0))
+
+    blocks = []
+    for kind, mask, times, sign in kinds:
+        rows, real = _positions(mask if weights is None else mask & (weights > 0))
+        if rows.size:
+            start = times.take(rows)
+            weight = np.broadcast_to(sign, rows.shape) if weights is None else sign * weights.take(rows)
+            width = np.log1p((upper.take(rows) - start) / start) if kind == "between" else None
+            if real is not None:
+                start, weight = np.where(real, start, np.nan), weight * real
+                width = None if width is None else np.where(real, width, 1.0)
+            blocks.append(Block(kind, np.log(start, out=start), weight, width, rows[0] if with_source else None))
+    return blocks
+
+
+def _positions(mask: np.ndarray) -> tuple[np.ndarray, Any]:
+    """Flat positions of the marked rows, sample by sample, and which of them are more than padding."""
+    if len(mask) == 1:
+        return np.flatnonzero(mask)[None], None
+    counts = mask.sum(axis=1)
+    real = np.arange(counts.max()) < counts[:, None]
+    rows = np.zeros(real.shape, dtype=np.intp)
+    rows[real] = np.flatnonzero(mask)
+    return rows, None if real.all() else real
+
+
+def outline(blocks: list[Block], units: np.ndarray) -> Outline:
+    """Padding has y = NaN, which every reduction here skips."""
+    middles = [block.y if block.width is None else block.y + 0.5 * block.width for block in blocks]
+    first = last_failure = last = np.nan
+    failures = rows = 0
+    for block, y in zip(blocks, middles, strict=True):
+        last = np.fmax(last, np.fmax.reduce(y, axis=1))
+        if block.kind != "log_sf":
+            first, last_failure = np.fmin(first, np.fmin.reduce(y, axis=1)), last
+            failures = failures + block.weight.sum(axis=1)
+            rows = rows + (y.shape[1] if len(y) == 1 else np.count_nonzero(block.weight, axis=1))
+    span = np.where(last > first, last - first, 1.0)
+    spread = span / (1 + np.log1p(rows))
+    exposure = 0.0
+    for block, y in zip(blocks, middles, strict=True):
+        part = (y - last[:, None]) / spread[:, None]
+        exposure = exposure + np.vecdot(np.fmax(np.exp(part, out=part), 0.0, out=part), block.weight)
+    log_hazard = np.log(failures / np.maximum(exposure, 1e-3 * failures / rows))
+    return Outline(0.5 * (first + last), spread, first, last_failure, last, log_hazard, failures, units)
+
+
+def centred(blocks: list[Block], centre: np.ndarray) -> None:
+    """Centre the log times in place, and put the padding at the centre, where every law is finite."""
+    for block in blocks:
+        np.subtract(block.y, centre[:, None], out=block.y)
+        if len(centre) > 1:
+            np.nan_to_num(block.y, copy=False)

@@ -1,0 +1,49 @@
+"""A few hundred weighted rows that have almost the likelihood of a large sample."""
+
+import numpy as np
+from scipy.special import expit
+
+from survest._likelihood._rows import Block
+
+_CELLS = 40
+
+
+def sketch(block: Block) -> Block:
+    """Runs of neighbouring rows become the two points of their Gauss rule, which keep their first three moments."""
+    y, weight = block.y[0], block.weight[0]
+    if len(y) <= 4 * _CELLS:
+        return block
+    if block.width is not None:
+        return _sketch_intervals(y, block.width[0], weight)
+    if weight.strides == (0,):  # equal weights need no sorting
+        y = np.sort(y)
+    else:
+        order = np.argsort(y)
+        y, weight = y[order], weight[order]
+
+    # Short runs at the ends keep the extreme rows as they are, and even cuts keep any run from being wide.
+    by_rank = len(y) * expit(np.linspace(-1, 1, _CELLS) * np.log(len(y) / 1.5))
+    by_value = np.searchsorted(y, np.linspace(y[0], y[-1], _CELLS, endpoint=False))
+    starts = np.unique(np.concatenate([by_rank.astype(np.intp), by_value, [len(y) - 1]]))
+    total = np.add.reduceat(weight, starts)
+    mean = np.add.reduceat(weight * y, starts) / total
+    offset = y - np.repeat(mean, np.diff(starts, append=len(y)))
+    squares = weight * offset * offset
+    variance = np.add.reduceat(squares, starts) / total + 1e-300
+    lean = 0.5 * np.add.reduceat(squares * offset, starts) / total / variance
+    reach = np.sqrt(lean * lean + variance)
+    share = 0.5 - 0.5 * lean / reach
+    points = np.clip(np.concatenate([mean + lean + reach, mean + lean - reach]), y[0], y[-1])
+    return Block(block.kind, points[None], np.concatenate([total * share, total * (1 - share)])[None])
+
+
+def _sketch_intervals(y: np.ndarray, width: np.ndarray, weight: np.ndarray) -> Block:
+    """The mean interval of each cell of a grid over position and width."""
+
+    def cell(values: np.ndarray, count: int) -> np.ndarray:
+        return ((values - values.min()) * ((count - 0.5) / (np.ptp(values) or 1.0))).astype(np.intp)
+
+    cells = cell(y, 2 * _CELLS) * 12 + cell(np.log(width), 12)
+    total = np.bincount(cells, weight)
+    y, width = (np.bincount(cells, weight * each)[total > 0] / total[total > 0] for each in (y, width))
+    return Block("between", y[None], total[total > 0][None], width[None])

@@ -1,0 +1,117 @@
+"""Where the climbs start, and the walls that they stay within."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import qmc
+
+from survest._likelihood._problem import Problem
+from survest.families import Family
+from survest.families._law import Tails
+from survest.families._parameters import WALL
+
+_MOST_STARTS = 64
+
+
+class Starts(NamedTuple):
+    """Arrays of (samples, starts, coordinates)."""
+
+    x: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+def starts(problem: Problem) -> Starts:
+    """Starts for the family's own coordinates: a grid of shapes, each with a law stretched over the data."""
+    chart = problem.chart
+    shapes = problem.family._cached(("starts", chart.fixed), lambda: _shape_grid(problem.family, chart.slots))
+    limit = walls(problem)[:, None]
+    x = _spanning(problem, shapes) if 0 in chart.slots else _best_of_cloud(problem, shapes, limit)
+    low, high = np.broadcast_to(-limit, x.shape), np.broadcast_to(limit, x.shape)
+    return _between_kinks(problem, x, low, high) if problem.family._threshold and 0 in chart.slots else Starts(x, low, high)
+
+
+def walls(problem: Problem) -> np.ndarray:
+    """How far each coordinate may run from 0, by sample. The wall of a shape stands for its limit at infinity."""
+    chart, outline = problem.chart, problem.outline
+    own = [problem.family._parameters[index].wall for index in chart.free]
+    limit = np.tile([(np.inf, 60.0)[slot] if slot < 2 else wall for slot, wall in zip(chart.slots, own, strict=True)], (len(outline.centre), 1))
+    if chart.n_raw > 2 and not (0 in chart.slots and 1 in chart.slots):
+        # A shape must then do the work of the missing coordinate, and may rightly be huge.
+        work = 10 / outline.spread * (1 if 0 in chart.slots else 1 + abs(outline.centre))
+        roomy = [problem.family._parameters[index].domain.high == np.inf for index in chart.free] & (limit == WALL)
+        limit = np.where(roomy, np.clip(work, WALL, 700.0)[:, None], limit)
+    return limit
+
+
+def _shape_grid(family: Family, slots: list[int]) -> np.ndarray:
+    lists = [each.starts if 2 + at in slots else (0.0,) for at, each in enumerate(family._shapes)]
+    if len(lists) == 1 and len(lists[0]) > 1:
+        return np.array([start for start in lists[0] if abs(start) < WALL])[:, None]
+    # On a wall the slope has vanished, so a start meant for one stands a little inside.
+    lists = [tuple(np.clip(each, -6.0, 6.0) if abs(each) == WALL else each for each in choices) for choices in lists]
+    if np.prod([len(each) for each in lists]) <= _MOST_STARTS:
+        return np.array(list(product(*lists))).reshape(-1, len(lists)) if lists else np.zeros((1, 0))
+    picks = qmc.Halton(len(lists), scramble=False).random(_MOST_STARTS)
+    return np.array([[each[int(u * len(each))] for each, u in zip(lists, row, strict=True)] for row in picks])
+
+
+def _spanning(problem: Problem, shapes: np.ndarray) -> np.ndarray:
+    """Laws that hold the first and last rows at plausible probabilities, so that no row starts out impossible."""
+    outline = problem.outline
+    last = np.maximum(outline.last, outline.first + 0.5 * outline.spread)
+    if problem.family._can_be_cured:
+        last = np.maximum(outline.last_failure, outline.first + 0.5 * outline.spread)
+    late = np.minimum(outline.log_hazard + (last - outline.last) / outline.spread * (last > outline.last), 1.8)
+    early = outline.log_hazard + (outline.first - np.maximum(last, outline.last)) / outline.spread
+    given = outline.first, last, *Tails.of_hazard(np.minimum(early, late - 0.5)), *Tails.of_hazard(late)
+    constants = problem.constants(np.arange(len(last)))
+    return problem.chart.spanning(*np.array(given)[:, :, None], *shapes.T, *constants[:, :, None])[0]
+
+
+def _best_of_cloud(problem: Problem, shapes: np.ndarray, limit: np.ndarray) -> np.ndarray:
+    """With no location to move, no formula puts a law over the data: take the best few of many trials."""
+    chart, outline, count = problem.chart, problem.outline, len(limit)
+    if not chart.size:
+        return np.zeros((count, 1, 0))
+    cloud = 2 * qmc.Halton(chart.size, scramble=False).random(60 * 3 ** min(chart.size, 4)) - 1
+    x = np.sinh(cloud * np.arcsinh(limit))
+    x[:, ::2] = np.sinh(2 * cloud[::2])  # half of them stay near the ordinary shapes
+    if 1 in chart.slots:
+        at = chart.slots.index(1)
+        widest = np.log(outline.spread + abs(outline.centre))[:, None] + 3
+        narrowest = np.log(outline.spread)[:, None] - 2
+        x[:, :, at] = narrowest + (widest - narrowest) * 0.5 * (1 + cloud[:, at])
+    small = problem.sketched if count == 1 else problem
+    values = small(x.reshape(-1, chart.size), np.repeat(np.arange(count), x.shape[1]), order=0).reshape(count, -1)
+    best = np.argsort(-np.nan_to_num(values, nan=-np.inf), axis=1)[:, : 2 * len(shapes) + 2]
+    return np.take_along_axis(x, best[:, :, None], axis=1)
+
+
+def _between_kinks(problem: Problem, x: np.ndarray, low: np.ndarray, high: np.ndarray) -> Starts:
+    """A threshold cannot pass the first failure, and the likelihood has a kink wherever it passes another time.
+
+    So each stretch between such times gets starts of its own, with its ends as their walls.
+    """
+    side, at, outline = problem.family._threshold, problem.chart.slots.index(0), problem.outline
+    lower, upper, entry, _ = problem.batch
+    present = problem.batch.counts > 0
+    latest = side * np.log(upper if side > 0 else np.maximum(lower, 0.0))
+    edge = np.where(present, latest, np.inf).min(axis=1, keepdims=True)
+    times = side * np.log(np.hstack([lower, upper if side < 0 else lower * 0, lower * 0 if entry is None else entry]))
+    bounded = np.tile(present & (upper < np.inf), 3)
+    times = -np.sort(-np.where(bounded & (times < edge), times, -np.inf), axis=1)
+    times[:, 1:][times[:, 1:] == times[:, :-1]] = -np.inf
+    times = -np.sort(-times, axis=1)
+    kinks = np.hstack([edge, times[:, : min(np.isfinite(times).sum(axis=1).max(), 30)], np.full_like(edge, -np.inf)])
+
+    # Each wall stands a rounding error inside its stretch.
+    margin = 2e-15 * (1 + abs(edge) + abs(outline.centre[:, None]))
+    ends = [(side * each - outline.centre[:, None]) / problem.unit[:, None] for each in (kinks[:, 1:] + margin, kinks[:, :-1] - margin)]
+    count = ends[0].shape[1]
+    x, low, high = (np.repeat(each, count, axis=1) for each in (x, low, high))
+    near, far = (np.tile(each, x.shape[1] // count) for each in ends[::-1])
+    low[:, :, at], high[:, :, at] = np.minimum(near, far), np.maximum(near, far)
+    x[:, :, at] = near - side * np.minimum(0.5 * abs(near - far), 0.1)
+    return Starts(x, low, high)

@@ -1,0 +1,284 @@
+"""The baseline families, each as a standard law of z = (log t − location)/spread. Shapes arrive as coordinates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from survest._numerics import _loggamma
+from survest._numerics._derivatives import LOG_ROOT_TWO_PI
+from survest._numerics._graph import Value
+from survest._numerics._logspace import (
+    LOG_HALF,
+    exp_remainder,
+    log_add,
+    log_expm1_exp,
+    log_exprel,
+    log_failed,
+    log_softplus,
+    softplus,
+)
+from survest.families._family import Family
+from survest.families._law import Law, Tails
+from survest.families._parameters import REAL, Parameter, exponent, rate, scale
+
+
+class Builtin(Family):
+    """A family written in coordinates. It has no cured fraction unless it says so."""
+
+    def _reach(self, *shapes: Value) -> Tails | None:
+        return None
+
+
+class Weibull(Builtin):
+    _parameters: tuple[Parameter, ...] = (scale("lambda"), exponent("rho"))
+    _power = 1.0
+
+    def _law(self, z: Value, *shapes: Value) -> Law:
+        return Law.of_hazard(self._power * z, self._power * z + float(np.log(self._power)))
+
+    def _quantile(self, tails: Tails, *shapes: Value) -> Value:
+        return tails.log_cumulative_hazard / self._power
+
+
+class Exponential(Weibull):
+    _parameters = (scale("lambda"),)
+
+
+class Rayleigh(Weibull):
+    _parameters = (scale(),)
+    _power = 2.0
+
+
+class Frechet(Weibull):
+    _parameters: tuple[Parameter, ...] = (scale(), exponent())
+
+    def _law(self, z: Value, *shapes: Value) -> Law:
+        return super()._law(-z).mirrored()
+
+    def _quantile(self, tails: Tails, *shapes: Value) -> Value:
+        return -super()._quantile(tails.mirrored())
+
+
+class InverseExponential(Frechet):
+    _parameters = (scale("rate"),)
+
+
+class InverseRayleigh(Frechet):
+    _parameters = (Parameter("rate", role="location", sign=0.5),)
+    _power = 2.0
+
+
+class InverseWeibull(Frechet):
+    _parameters = (scale("rate"), exponent())
+
+    # rate = scale^shape, which can overflow while its logarithm is sound.
+    def _to_raw(self, linked: Sequence[Value]) -> list[Value]:
+        return [linked[0] * np.exp(-linked[1]), -linked[1]]
+
+    def _to_linked(self, raw: Sequence[Value]) -> list[Value]:
+        return [raw[0] * np.exp(-raw[1]), -raw[1]]
+
+
+def _normal_log_hazard(z: Value) -> Value:
+    late = -np.log(special.erfcx(np.sqrt(0.5) * z)) - LOG_HALF - LOG_ROOT_TWO_PI
+    return np.where(z > 0, late, -0.5 * z * z - LOG_ROOT_TWO_PI - special.log_ndtr(-z))
+
+
+def normal_quantile(tails: Tails) -> Value:
+    return np.where(tails.logit < 0, special.ndtri_exp(tails.log_cdf), -special.ndtri_exp(tails.log_sf))
+
+
+class LogNormal(Builtin):
+    _parameters = (Parameter("mu", REAL, "location"), Parameter("sigma", role="spread"))
+
+    def _law(self, z: Value, *shapes: Value) -> Law:
+        tails = special.log_ndtr(z), special.log_ndtr(-z)
+        return Law(*tails, -0.5 * z * z - LOG_ROOT_TWO_PI, _normal_log_hazard(z), _normal_log_hazard(-z))
+
+    def _quantile(self, tails: Tails, *shapes: Value) -> Value:
+        return normal_quantile(tails)
+
+
+class LogLogistic(Builtin):
+    _parameters = (scale("alpha"), exponent("beta"))
+
+    def _law(self, z: Value, *shapes: Value) -> Law:
+        return Law.logistic(z)
+
+    def _quantile(self, tails: Tails, *shapes: Value) -> Value:
+        return tails.logit
+
+
+def _log_gamma_law(w: Value, lam: Value, log_slope: Value) -> Law:
+    tails = _loggamma.log_survival(-w, -lam), _loggamma.log_survival(w, lam)
+    rates = _loggamma.log_density(w, lam), _loggamma.log_hazard(w, lam), _loggamma.log_hazard(-w, -lam)
+    return Law(*tails, *(each + log_slope for each in rates))
+
+
+def _rough_log_gamma_quantile(tails: Tails, lam: Value) -> Value:
+    """Right at λ = 0 (normal) and as λ → ±∞ (exponential), and increasing in between."""
+    root = np.hypot(1, lam)
+    exponential = 0.5 * ((root + lam) * tails.log_cdf - (root - lam) * tails.log_sf)
+    return (normal_quantile(tails) + (root - 1) * exponential) / root
+
+
+class GeneralizedGamma(Builtin):
+    _parameters: tuple[Parameter, ...] = (
+        Parameter("mu", REAL, "location"),
+        Parameter("ln_sigma", REAL, "spread"),
+        Parameter("lambda", REAL, starts=(0.0, -1.2, 1.2, -2.5, 2.5), wall=5.0),
+    )
+
+    def _law(self, z: Value, *shapes: Value) -> Law:
+        return _log_gamma_law(z, np.sinh(shapes[0]), 0.0)
+
+    def _rough_quantile(self, tails: Tails, *shapes: Value) -> Value:
+        return _rough_log_gamma_quantile(tails, np.sinh(shapes[0]))
+
+    def _quantile(self, tails: Tails, *shapes: Value) -> Value:
+        return self._solve(tails, self._rough_quantile(tails, *shapes), *shapes)
+
+
+class Gamma(GeneralizedGamma):
+    _parameters = (Parameter("shape", starts=(0.0, 3.0)), scale())
+
+    def _law(self, z: Value, *shapes: Value) -> Law:
+        (log_shape,) = shapes
+        lam = np.exp(-0.5 * log_shape)
+        return _log_gamma_law((z - log_shape) / lam, lam, 0.5 * log_shape)
+
+    def _rough_quantile(self, tails: Tails, *shapes: Value) -> Value:
+        lam = np.exp(-0.5 * shapes[0])
+        return shapes[0] + lam * _rough_log_gamma_quantile(tails, lam)
+
+
+class Gompertz(Builtin):
+    """With x = rate·t and growth = shape/rate, the hazard of x is exp(growth·x)."""
+
+    _parameters: tuple[Parameter, ...] = (Parameter("shape", REAL, starts=(0.0, -0.3, 2.5)), rate())
+
+    def _law(self, z: Value, *shapes: Value) -> Law:
+        exponent = self._growth(*shapes) * np.exp(z)
+        return Law.of_hazard(z + log_exprel(exponent), z + exponent)
+
+    def _quantile(self, tails: Tails, *shapes: Value) -> Value:
+        product = -self._growth(*shapes) * tails.log_sf
+        return np.where(product > -1, tails.log_cumulative_hazard - log_exprel(np.log1p(product)), np.inf)
+
+    def _reach(self, *shapes: Value) -> Tails | None:
+        # A huge finite hazard stands for infinity, whose derivatives would be NaN.
+        return Tails.of_hazard(np.where(shapes[0] < 0, -np.log(-self._growth(*shapes)), 300.0))
+
+    def _growth(self, *shapes: Value) -> Value:
+        return np.sinh(shapes[0])
+
+    def _to_raw(self, linked: Sequence[Value]) -> list[Value]:
+        return [-linked[1], 0.0, np.arcsinh(linked[0] * np.exp(-linked[1]))]
+
+    def _to_linked(self, raw: Sequence[Value]) -> list[Value]:
+        return [np.sinh(raw[2]) * np.exp(-raw[0]), -raw[0]]
+
+
+class ProperGompertz(Gompertz):
+    """The Gompertz with a positive shape, which alone can be inverted."""
+
+    _parameters = (Parameter("shape"), rate())
+
+    def _reach(self, *shapes: Value) -> None:
+        return None
+
+    def _growth(self, *shapes: Value) -> Value:
+        return np.exp(shapes[0])
+
+    def _to_raw(self, linked: Sequence[Value]) -> list[Value]:
+        return [-linked[1], 0.0, linked[0] - linked[1]]
+
+    def _to_linked(self, raw: Sequence[Value]) -> list[Value]:
+        return [raw[2] - raw[0], -raw[0]]
+
+
+class Burr12(Builtin):
+    _parameters: tuple[Parameter, ...] = (exponent("c"), Parameter("k"), scale())
+
+    def _law(self, z: Value, *shapes: Value) -> Law:
+        (log_k,) = shapes
+        return Law.of_hazard(log_k + log_softplus(z), log_k - softplus(-z))
+
+    def _quantile(self, tails: Tails, *shapes: Value) -> Value:
+        return log_expm1_exp(tails.log_cumulative_hazard - shapes[0])
+
+
+class Lomax(Burr12):
+    _parameters = (Parameter("shape"), scale())
+
+
+class Pareto(Builtin):
+    _parameters = (exponent(), scale())
+    _threshold = 1
+
+    def _law(self, z: Value, *shapes: Value) -> Law:
+        # Below the threshold the log CDF is hugely negative but finite, which keeps a transform's derivatives at 0.
+        log_hazard = np.where(z >= 0, 0.0, -np.inf)
+        law = Law.of_hazard(np.where(z > 0, np.log(z), -1e30), log_hazard)
+        log_sf = np.where(z >= 0, -z, 0.0)
+        return law._replace(log_sf=log_sf, log_pdf=log_hazard + log_sf)
+
+    def _quantile(self, tails: Tails, *shapes: Value) -> Value:
+        return -tails.log_sf
+
+
+class Lindley(Builtin):
+    _parameters = (Parameter("rate"),)
+
+    def _law(self, z: Value, *shapes: Value) -> Law:
+        (log_rate,) = shapes
+        log_v = z - softplus(-log_rate)  # v = rate·t/(1 + rate), and H = rate·v + v − log(1 + v)
+        log1p_v = softplus(log_v)
+        log_excess = np.where(log_v < 40, 2 * log_softplus(log_v) + np.log(exp_remainder(log1p_v)), log_v)
+        return Law.of_hazard(log_add(log_rate + log_v, log_excess), log_rate + log_v + softplus(z) - log1p_v)
+
+    def _quantile(self, tails: Tails, *shapes: Value) -> Value:
+        return self._solve(tails, tails.log_cumulative_hazard - shapes[0], *shapes)
+
+
+class Chen(Builtin):
+    _parameters = (Parameter("rate"), exponent())
+
+    def _law(self, z: Value, *shapes: Value) -> Law:
+        return Law.of_hazard(shapes[0] + log_expm1_exp(z), shapes[0] + z + np.exp(z))
+
+    def _quantile(self, tails: Tails, *shapes: Value) -> Value:
+        return log_softplus(tails.log_cumulative_hazard - shapes[0])
+
+
+class NadarajahHaghighi(Builtin):
+    _parameters = (Parameter("shape", starts=(0.0, -1.5, 2.0, -4.0, 6.0)), rate())
+
+    def _law(self, z: Value, *shapes: Value) -> Law:
+        (log_shape,) = shapes
+        inner = log_shape + log_softplus(z)
+        return Law.of_hazard(np.exp(inner) + log_failed(inner), log_shape + np.exp(inner) - softplus(-z))
+
+    def _quantile(self, tails: Tails, *shapes: Value) -> Value:
+        return log_expm1_exp(log_softplus(tails.log_cumulative_hazard) - shapes[0])
+
+
+class GeneralizedHalfNormal(Builtin):
+    _parameters: tuple[Parameter, ...] = (exponent(), scale())
+    _log_peak = -LOG_HALF - LOG_ROOT_TWO_PI
+
+    def _law(self, z: Value, *shapes: Value) -> Law:
+        x = np.exp(z)
+        log_cdf = np.where(z < -20, z + self._log_peak, np.log(special.erf(np.sqrt(0.5) * x)))
+        law = Law.of(Tails.balanced(log_cdf, special.log_ndtr(-x) - LOG_HALF), z + self._log_peak - 0.5 * x * x)
+        return law._replace(log_hazard=z + _normal_log_hazard(x))
+
+    def _quantile(self, tails: Tails, *shapes: Value) -> Value:
+        early = np.log(np.sqrt(2) * special.erfinv(np.exp(tails.log_cdf)))
+        early = np.where(tails.log_cdf < -20, tails.log_cdf - self._log_peak, early)
+        return np.where(tails.logit < 0, early, np.log(-special.ndtri_exp(tails.log_sf + LOG_HALF)))
+
+
+class HalfNormal(GeneralizedHalfNormal):
+    _parameters = (scale(),)

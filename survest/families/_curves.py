@@ -1,0 +1,156 @@
+"""The curves of a lifetime distribution, all computed from its law in log time."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from survest._numerics._parallel import generator
+from survest._numerics._roots import solve_increasing
+from survest.families._law import Law, Tails
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def quiet(function: F) -> F:
+    """Overflow and log 0 are part of the arithmetic here, and their warnings are not for users."""
+
+    @wraps(function)
+    def silenced(*args: Any, **kwargs: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*args, **kwargs)
+
+    return silenced  # type: ignore[return-value]
+
+
+def probabilities(values: ArrayLike) -> np.ndarray:
+    array = np.asarray(values, dtype=float)
+    if (bad := ~((array >= 0) & (array <= 1))).any():
+        raise ValueError(f"A probability must be between 0 and 1, not {array[bad].flat[0]}.")
+    return array
+
+
+class Curves:
+    """A subclass gives `_logs` and `_limit`, and `_invert` if it has a closed form."""
+
+    def _logs(self, y: np.ndarray, *fields: str) -> list[np.ndarray]:
+        """Fields of the `Law` of log T, at finite y."""
+        raise NotImplementedError
+
+    def _limit(self) -> Tails:
+        """The tails at infinity."""
+        raise NotImplementedError
+
+    def _invert(self, tails: Tails, guess: Any = 0.0) -> np.ndarray:
+        def logit_and_slope(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            law = Law(*self._logs(y, *Law._fields))
+            return law.tails.logit, np.exp(law.log_hazard) + np.exp(law.log_reverse_hazard)
+
+        reachable = tails.logit < self._limit().logit
+        return solve_increasing(logit_and_slope, np.where(reachable, tails.logit, np.inf), guess)
+
+    def _log_quantile(self, tails: Tails) -> np.ndarray:
+        return np.where(tails.logit < self._limit().logit, self._invert(tails), np.inf)
+
+    @quiet
+    def _tail(self, t: ArrayLike, field: str) -> Any:
+        t = np.asarray(t, dtype=float)
+        (value,) = self._logs(np.log(t), field)
+        if not ((t > 0) & (t < np.inf)).all():
+            value = np.where(t == np.inf, getattr(self._limit(), field), np.where(np.isnan(t), t, value))
+            value = np.where(t <= 0, getattr(Tails(-np.inf, 0.0), field), value)
+        return value[()]
+
+    @quiet
+    def _rate(self, t: ArrayLike, field: str) -> Any:
+        """A log density or log hazard, per unit of time."""
+        t = np.asarray(t, dtype=float)
+        value = self._logs(np.log(t), field)[0] - np.log(t)
+        if (t == 0).any():
+            # Near 0 it behaves as a power of t: the limit is 0, infinity or a constant.
+            near, nearer = (self._log_quantile(Tails.of_logit(np.array(u))) - 1 for u in (-100.0, -200.0))
+            first, second = (self._logs(y, field)[0] - y for y in (near, nearer))
+            limit = np.where(abs(second - first) < 1e-7, second, np.where(second > first, np.inf, -np.inf))
+            value = np.where(t == 0, limit, value)
+        return np.where((t < 0) | ((t == np.inf) & (field == "log_pdf")), -np.inf, value)[()]
+
+    def logcdf(self, t: ArrayLike) -> Any:
+        """log P(T ≤ t)."""
+        return self._tail(t, "log_cdf")
+
+    def logsf(self, t: ArrayLike) -> Any:
+        """log P(T > t)."""
+        return self._tail(t, "log_sf")
+
+    def logpdf(self, t: ArrayLike) -> Any:
+        """The logarithm of the density."""
+        return self._rate(t, "log_pdf")
+
+    @quiet
+    def cdf(self, t: ArrayLike) -> Any:
+        """P(T ≤ t)."""
+        return np.exp(self.logcdf(t))
+
+    @quiet
+    def sf(self, t: ArrayLike) -> Any:
+        """The survival function, P(T > t)."""
+        return np.exp(self.logsf(t))
+
+    @quiet
+    def pdf(self, t: ArrayLike) -> Any:
+        """The density."""
+        return np.exp(self.logpdf(t))
+
+    @quiet
+    def hazard(self, t: ArrayLike) -> Any:
+        """The rate of failure among the units that have reached t."""
+        return np.exp(self._rate(t, "log_hazard"))
+
+    def cumulative_hazard(self, t: ArrayLike) -> Any:
+        """−log P(T > t)."""
+        return 0.0 - self.logsf(t)
+
+    @quiet
+    def ppf(self, q: ArrayLike) -> Any:
+        """The time by which a share q has failed; inf where the cured fraction puts that out of reach."""
+        return np.exp(self._log_quantile(Tails.of(probabilities(q))))[()]
+
+    @quiet
+    def isf(self, q: ArrayLike) -> Any:
+        """The time that a share q survives."""
+        return np.exp(self._log_quantile(Tails.of(probabilities(q)).mirrored()))[()]
+
+    def median(self) -> float:
+        """The time by which half have failed."""
+        return float(self.ppf(0.5))
+
+    @quiet
+    def cure_fraction(self) -> float:
+        """The share that never fails."""
+        return float(np.exp(self._limit().log_sf))
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
+        """Random lifetimes; inf for a cured unit."""
+        return self.ppf(generator(random_state).random(size))
+
+    @quiet
+    def _conditional_logsf(self, extra: Any, age: Any) -> np.ndarray:
+        """log P(T > age + extra | T > age)."""
+        so_far = self.logsf(age)
+        value = np.minimum(self.logsf(age + extra) - so_far, 0.0)
+        if np.any(so_far < _DEEP):  # there the difference has no digits, and whatever is left ends almost at once
+            brief = (so_far < _DEEP) & ~(value < 1e-5 * so_far)
+            value = np.where(brief, np.where(extra > 0, -extra * self.hazard(age + extra / 2), 0.0), value)
+        return value
+
+    @quiet
+    def _remaining_life(self, survival: Any, age: Any) -> np.ndarray:
+        """The further time that this share survives, of the units that have reached `age`."""
+        log_sf = self.logsf(age) + np.log(survival)
+        remaining = np.exp(self._log_quantile(Tails(np.log(-np.expm1(log_sf)), log_sf))) - age
+        return np.where(self.logsf(age) < _DEEP, -np.log(survival) / self.hazard(age), np.maximum(remaining, 0.0))
+
+
+_DEEP = -1e7  # a log survival beyond which the hazard is constant, to seven digits, over the life that is left

@@ -1,0 +1,214 @@
+"""A lifetime distribution and its properties."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import minimize_scalar
+
+from survest._numerics._logspace import log1mexp
+from survest._numerics._quadrature import log_integral
+from survest.families._curves import _DEEP, Curves, quiet
+from survest.families._law import Tails
+
+if TYPE_CHECKING:
+    from survest.families._family import Family
+
+
+def _each(function: Callable[[float], float], values: ArrayLike) -> Any:
+    array = np.asarray(values, dtype=float)
+    return np.reshape([v if np.isnan(v) else function(v) for v in array.flat], array.shape)[()]
+
+
+class Distribution(Curves):
+    """A lifetime distribution, with the method names of SciPy's frozen distributions.
+
+    Get one by calling a family, or from a fitted model's ``distribution_``. A property that does not exist is inf.
+
+    Examples
+    --------
+    >>> from survest.families import get_family
+    >>> law = get_family("IWP")(rate=2, shape=3.5, theta=1.5)
+    >>> round(law.mean(), 6), law.moment(4)
+    (1.826625, inf)
+    """
+
+    @cached_property
+    def _knots(self) -> np.ndarray:
+        """Log times that resolve the law: its quantiles, then ever longer strides into both tails."""
+        share = Tails.of_logit(np.sinh(np.linspace(-5.5, 5.5, 45)))
+        limit = self._limit()
+        tails = Tails(share.log_cdf + limit.log_cdf, np.logaddexp(share.log_sf + limit.log_cdf, limit.log_sf))
+        inner = self._log_quantile(tails)
+        inner = np.unique(inner[np.isfinite(inner)])
+        strides = np.diff(inner).max() * 1.4 ** np.arange(-8, 42)
+        return np.concatenate([inner[0] - strides[::-1], inner, inner[-1] + strides])
+
+    @quiet
+    def _log_integral(
+        self, weight: Callable[..., np.ndarray], low: float = 0.0, high: float = np.inf, field: str = "log_pdf"
+    ) -> float:
+        """log ∫ exp(weight(y) + field(y)) dy over y = log t, for t from low to high."""
+        limits = np.log(np.maximum([low, high], 0.0))
+        return log_integral(lambda y: weight(y) + self._logs(y, field)[0], self._knots, *limits)
+
+    @property
+    def _can_be_cured(self) -> bool:
+        with np.errstate(all="ignore"):
+            return bool(self._limit().log_sf > -np.inf)
+
+    @quiet
+    def moment(self, order: float) -> float:
+        """E[T^order], for any real order."""
+        if order == 0 or (order > 0 and self._can_be_cured):
+            return np.inf if order else 1.0
+        return float(self.incomplete_moment(order, np.inf))
+
+    @quiet
+    def incomplete_moment(self, k: float, upper: ArrayLike) -> Any:
+        """∫ tᵏ f(t) dt from 0 to `upper`."""
+        return np.exp(_each(lambda high: self._log_integral(lambda y: k * y, high=high), upper))
+
+    def mean(self) -> float:
+        """E[T]."""
+        return self.moment(1)
+
+    @quiet
+    def _central_moment(self, order: int, unit: float = 1.0) -> float:
+        """Integrated on each side of the mean, since differences of raw moments cancel for a narrow law."""
+        if self.moment(order) == np.inf:
+            return np.inf
+        mean = self.mean()
+
+        def weight(y: np.ndarray) -> np.ndarray:
+            return order * (np.maximum(y, np.log(mean)) + log1mexp(-abs(y - np.log(mean))) - np.log(unit))
+
+        below, above = np.exp([self._log_integral(weight, high=mean), self._log_integral(weight, low=mean)])
+        return float(above + (-1) ** order * below)
+
+    def var(self) -> float:
+        """The variance."""
+        return self._central_moment(2)
+
+    def std(self) -> float:
+        """The standard deviation."""
+        return self.var() ** 0.5
+
+    def skewness(self) -> float:
+        """The third standardised moment."""
+        return self._central_moment(3, self.std())
+
+    def kurtosis(self) -> float:
+        """The excess kurtosis, as in SciPy: 0 for a normal law."""
+        return self._central_moment(4, self.std()) - 3
+
+    @quiet
+    def mode(self) -> float:
+        """The time at which the density is highest."""
+
+        def height(y: Any) -> np.ndarray:
+            return np.nan_to_num(self._logs(np.asarray(y), "log_pdf")[0] - y, nan=-1e300, neginf=-1e300)
+
+        grid = np.unique(np.linspace(self._knots[:-1], self._knots[1:], 5))
+        best = int(height(grid).argmax())
+        left, right = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+        found = minimize_scalar(lambda u: -height(left + u * (right - left)), bounds=(0, 1), options={"xatol": 1e-9})
+        if self.logpdf(0.0) >= height(grid[best]) - 1e-8:
+            return 0.0
+        return float(np.exp(left + found.x * (right - left) if -found.fun > height(grid[best]) else grid[best]))
+
+    @quiet
+    def mgf(self, s: ArrayLike) -> Any:
+        """The moment generating function, E[exp(s·T)]."""
+
+        def at(s: float) -> float:
+            if s == 0 or (s > 0 and self._can_be_cured):
+                return np.inf if s else 0.0
+            # The nudge settles a tie with an exponential tail, which rounding would leave to chance, as divergent.
+            return self._log_integral(lambda y: s * (1 + 1e-12 * (s > 0)) * np.exp(y))
+
+        return np.exp(_each(at, s))
+
+    @quiet
+    def restricted_mean(self, t: ArrayLike) -> Any:
+        """E[min(T, t)]: the area under the survival curve up to t."""
+        return np.exp(_each(lambda high: self._log_integral(lambda y: y, high=high, field="log_sf"), t))
+
+    @quiet
+    def mean_residual_life(self, t: ArrayLike) -> Any:
+        """E[T − t | T > t]."""
+
+        def at(age: float) -> float:
+            if self.logsf(age) < _DEEP:
+                return 1 / self.hazard(age)
+            area = self._log_integral(lambda y: y, low=age, field="log_sf")
+            return np.exp(area - self.logsf(age)) - min(age, 0.0)
+
+        return _each(at, t)
+
+    def _expectation(self, function: Callable[[np.ndarray], np.ndarray]) -> float:
+        """E[function(log T)] over the finite lifetimes; the cusp at a change of sign is smoothed away."""
+
+        def part(sign: float) -> float:
+            # hypot(g, 1) ± g are both positive and smooth, and their difference is 2g.
+            return float(np.exp(self._log_integral(lambda y: np.arcsinh(sign * function(y)))))
+
+        return 0.5 * (part(1.0) - part(-1.0))
+
+    @quiet
+    def entropy(self) -> float:
+        """Shannon's differential entropy, in nats. A law with a cured fraction has none."""
+        return np.inf if self._can_be_cured else self._expectation(lambda y: y - self._logs(y, "log_pdf")[0])
+
+    @quiet
+    def kl_divergence(self, other: Distribution) -> float:
+        """E[log f(T)/g(T)], where g is the other distribution's density. The cured fractions count too."""
+        if not isinstance(other, Distribution):
+            raise TypeError(f"other must be a survest Distribution, such as model.distribution_; got {other!r}.")
+        own, theirs = self._limit().log_sf, other._limit().log_sf
+        if self.ppf(0.0) < other.ppf(0.0) or self.isf(0.0) > other.isf(0.0) or own > theirs == -np.inf:
+            return np.inf
+        cured = np.exp(own) * (own - theirs) if self._can_be_cured else 0.0
+        finite = self._expectation(lambda y: self._logs(y, "log_pdf")[0] - other._logs(y, "log_pdf")[0])
+        return max(float(finite + cured), 0.0)
+
+    def order_statistic(self, k: int, n: int) -> Distribution:
+        """The distribution of the k-th smallest of n lifetimes."""
+        from survest.families._derived import OrderStatistic
+
+        if not (isinstance(k, Integral) and isinstance(n, Integral) and 1 <= k <= n):
+            raise ValueError(f"An order statistic needs whole numbers with 1 ≤ k ≤ n, not k = {k!r} and n = {n!r}.")
+        return OrderStatistic(self, k, n)
+
+
+class Member(Distribution):
+    """A family at one point. Inside the library the coordinates may be arrays, which broadcast against the times."""
+
+    def __init__(self, family: Family, raw: Any, parameters: dict[str, float] | None = None) -> None:
+        self._family, self._raw, self._given = family, raw, parameters
+
+    def _logs(self, y: np.ndarray, *fields: str) -> list[np.ndarray]:
+        values = self._family._in_log_time(*fields)(*self._raw, y)[0]
+        return [values[..., index] for index in range(len(fields))]
+
+    def _limit(self) -> Tails:
+        log_cdf, log_sf = np.moveaxis(self._family._at_infinity()(*self._raw)[0], -1, 0)
+        return Tails(log_cdf, np.where(log_sf < -1e100, -np.inf, log_sf))
+
+    def _invert(self, tails: Tails, guess: Any = 0.0) -> np.ndarray:
+        y = self._family._log_quantile()(*self._raw, *tails)[0][..., 0]
+        return np.where(np.isnan(y) & np.isinf(tails.logit), tails.logit, y)
+
+    def _log_quantile(self, tails: Tails) -> np.ndarray:
+        y = super()._log_quantile(tails)
+        return np.minimum(y, self._raw[0]) if self._family._threshold < 0 else y
+
+    @quiet
+    def __repr__(self) -> str:
+        values = self._given or dict(zip(self._family.parameter_names, self._family._values(self._raw), strict=True))
+        return f"{self._family.name}({', '.join(f'{name}={value:.6g}' for name, value in values.items())})"

@@ -1,0 +1,245 @@
+"""The base of every family."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from survest._numerics._derivatives import Derivative, Smooth
+from survest._numerics._graph import Expr, Value, symbols
+from survest._numerics._logspace import log1mexp
+from survest.exceptions import _unknown_name
+from survest.families._law import Law, Tails, numeric_inverse
+from survest.families._parameters import REAL, UNIT, Parameter, exponent, scale
+
+if TYPE_CHECKING:
+    from survest.families._distribution import Distribution
+
+_KINDS: dict[str, Callable[[str], Parameter]] = {
+    "scale": scale,
+    "exponent": exponent,
+    "positive": Parameter,
+    "real": lambda name: Parameter(name, REAL),
+    "probability": lambda name: Parameter(name, UNIT),
+}
+_TRACED: dict[Any, dict[Any, Any]] = {}  # shared by equal families, so that a clone traces nothing again
+
+
+class Family:
+    """A parametric family of lifetime distributions. Call it with parameters to get a `Distribution`.
+
+    To define your own, subclass it, declare ``parameters``, and write one of `log_survival` and `log_cdf` with
+    arithmetic, ``numpy.where`` and the ufuncs of NumPy and ``scipy.special``. The density, the quantiles and all
+    derivatives follow from that formula.
+
+    Attributes
+    ----------
+    name : str
+        By default, the name of the class.
+    parameters : dict
+        Each parameter's kind: ``"scale"`` and ``"exponent"`` (at most one of each), ``"positive"``, ``"real"`` or
+        ``"probability"``. The formula gets ``x = (t / scale) ** exponent``, and the other parameters by name.
+
+    Examples
+    --------
+    >>> class LinearHazard(Family):
+    ...     parameters = {"scale": "scale", "wear": "positive"}
+    ...
+    ...     def log_survival(self, x, wear):
+    ...         return -x - wear * x**2 / 2
+    >>> float(LinearHazard()(scale=10, wear=2).hazard(5).round(6))
+    0.2
+    """
+
+    # Inside, a family is a standard law of z = (log t − location)/spread, with unbounded shape coordinates. A point
+    # of it is `raw` = (location, log spread, *shapes), where a family that lacks one of the first two has 0.
+
+    parameters: Mapping[str, str] = {}
+    _catalogue_entry: tuple[str, dict[str, Any]] | None = None
+    _threshold = 0  # 1 if the support starts at z = 0, and −1 if it ends there
+
+    def log_survival(self, x: Any, **shapes: Any) -> Any:
+        """log S, at the standardised time x. Override this or `log_cdf`."""
+        raise NotImplementedError(f"{self.name} must define log_survival or log_cdf.")
+
+    def log_cdf(self, x: Any, **shapes: Any) -> Any:
+        """log F, at the standardised time x. Override this or `log_survival`."""
+        raise NotImplementedError(f"{self.name} must define log_survival or log_cdf.")
+
+    @property
+    def name(self) -> str:
+        """The family's name in tables and messages."""
+        return self._catalogue_entry[0] if self._catalogue_entry else self._describe()
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The parameters, in order."""
+        return tuple(each.name for each in self._parameters)
+
+    def __call__(self, *values: float, **named: float) -> Distribution:
+        """The member of the family with these parameters, given in order or by name."""
+        from survest.families._distribution import Member
+
+        names = self.parameter_names
+        given = self._checked([*zip(names, values, strict=False), *named.items()])
+        if len(given) < len(names) or len(values) > len(names):
+            raise ValueError(f"{self.name} needs one value for each of {', '.join(names)}.")
+        linked = [each.domain.link(given[each.name]) for each in self._parameters]
+        with np.errstate(all="ignore"):
+            return Member(self, np.array(self._to_raw(linked), dtype=float), {name: given[name] for name in names})
+
+    def __repr__(self) -> str:
+        if self._catalogue_entry is None:
+            return self._describe()
+        name, options = self._catalogue_entry
+        return f"get_family({name!r}{''.join(f', {key}={value!r}' for key, value in options.items())})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Family) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __sklearn_clone__(self) -> Family:
+        return self
+
+    # What a built-in family overrides.
+
+    @property
+    def _parameters(self) -> tuple[Parameter, ...]:
+        kinds = list(self.parameters.values())
+        if not kinds or kinds.count("scale") > 1 or kinds.count("exponent") > 1:
+            raise ValueError(f"{self.name} must declare `parameters`, with at most one scale and one exponent.")
+        for kind in set(kinds) - _KINDS.keys():
+            raise _unknown_name("kind of parameter", kind, _KINDS)
+        return tuple(_KINDS[kind](name.rstrip("_")) for name, kind in self.parameters.items())
+
+    def _law(self, z: Value, *shapes: Value) -> Law:
+        """The standard law at z. This one follows from a user's formula."""
+        z = Expr(np.positive, (z,))  # a node of its own, to differentiate by
+        tails, given = self._user_tails(z, *shapes)
+        rate = np.log(abs(Derivative(z)(tails[given])))
+        law = Law.of(tails, rate + tails[given])
+        return law._replace(log_hazard=rate) if given else law._replace(log_reverse_hazard=rate)
+
+    def _quantile(self, tails: Tails, *shapes: Value) -> Value:
+        """The z with these tails."""
+        return self._solve(tails, 0.0, *shapes)
+
+    def _rough_quantile(self, tails: Tails, *shapes: Value) -> Value:
+        """Near enough to `_quantile` to steer the optimiser, where that one is slow."""
+        return self._quantile(tails, *shapes)
+
+    def _reach(self, *shapes: Value) -> Tails | None:
+        """The tails at infinity, if the family can have a cured fraction."""
+
+        def can_be_cured() -> bool:
+            with np.errstate(all="ignore"):
+                corners = np.array(np.meshgrid(*([-1.0, 1.0] for _ in shapes), 0.0))[:-1]
+                return bool(np.any(self._user_tails(np.array(np.inf), *corners)[0].log_sf > -30))
+
+        return self._user_tails(700.0, *shapes)[0] if self._cached("probe", can_be_cured) else None
+
+    def _to_raw(self, linked: Sequence[Value]) -> list[Value]:
+        raw: list[Value] = [0.0] * (2 + len(self._shapes))
+        for each, slot, value in zip(self._parameters, self._slots, linked, strict=True):
+            raw[slot] = each.coordinate(value)
+        return raw
+
+    def _to_linked(self, raw: Sequence[Value]) -> list[Value]:
+        return [each.linked(raw[slot]) for each, slot in zip(self._parameters, self._slots, strict=True)]
+
+    def _describe(self) -> str:
+        return type(self).__name__
+
+    def _identity(self) -> tuple[Any, ...]:
+        """Equal for families with the same formulas and parameters."""
+        state = [(key, np.asarray(value).tolist()) for key, value in vars(self).items() if key != "_catalogue_entry"]
+        return type(self), repr(state)
+
+    # What follows from it.
+
+    @property
+    def _shapes(self) -> list[Parameter]:
+        return [each for each in self._parameters if each.role == "shape"]
+
+    @property
+    def _slots(self) -> list[int]:
+        """Each parameter's place in `raw`."""
+        shapes = iter(range(2, 2 + len(self._parameters)))
+        return [("location", "spread").index(p.role) if p.role != "shape" else next(shapes) for p in self._parameters]
+
+    @property
+    def _can_be_cured(self) -> bool:
+        return self._cached("has reach", lambda: self._reach(*symbols(len(self._shapes))) is not None)
+
+    def _cached(self, key: Any, make: Callable[[], Any]) -> Any:
+        store = _TRACED.setdefault(self._identity(), {})
+        if key not in store:
+            with np.errstate(all="ignore"):
+                store[key] = make()
+        return store[key]
+
+    def _in_log_time(self, *fields: str) -> Smooth:
+        """Fields of the law of log T, as a function of `raw` and of log t."""
+
+        def formulas(location: Value, log_spread: Value, *rest: Value) -> list[Value]:
+            law = self._law((rest[-1] - location) * np.exp(-log_spread), *rest[:-1])
+            return [getattr(law, field) - (0.0 if field in Tails._fields else log_spread) for field in fields]
+
+        return self._cached(fields, lambda: Smooth(formulas, 2 + len(self._shapes), 1))
+
+    def _log_quantile(self) -> Smooth:
+        """log t, as a function of `raw` and of the two log tails."""
+
+        def formulas(location: Value, log_spread: Value, *rest: Value) -> list[Value]:
+            return [location + np.exp(log_spread) * self._quantile(Tails(*rest[-2:]), *rest[:-2])]
+
+        return self._cached("quantile", lambda: Smooth(formulas, 2 + len(self._shapes), 2))
+
+    def _at_infinity(self) -> Smooth:
+        """The two log tails at infinity, as a function of `raw`."""
+
+        def formulas(*raw: Value) -> Tails:
+            return self._reach(*raw[2:]) or Tails(0.0, -np.inf)
+
+        return self._cached("infinity", lambda: Smooth(formulas, 2 + len(self._shapes)))
+
+    def _linked_map(self) -> Smooth:
+        """The linked parameters, as a function of `raw`."""
+        return self._cached("linked", lambda: Smooth(lambda *raw: self._to_linked(raw), 2 + len(self._shapes)))
+
+    def _values(self, raw: Sequence[Value]) -> list[Value]:
+        """The public parameters."""
+        return [each.domain.unlink(u) for each, u in zip(self._parameters, self._to_linked(raw), strict=True)]
+
+    def _solve(self, tails: Tails, guess: Value, *shapes: Value) -> Value:
+        return self._cached("inverse", lambda: numeric_inverse(self._law, len(shapes)))(tails, guess, *shapes)
+
+    def _user_tails(self, z: Value, *shapes: Value) -> tuple[Tails, int]:
+        """The tails from a user's formula, and which of the two it gives."""
+        names = [name for name, kind in self.parameters.items() if kind not in ("scale", "exponent")]
+        values = [each.domain.unlink(each.linked(shape)) for each, shape in zip(self._shapes, shapes, strict=True)]
+        given = int(type(self).log_survival is not Family.log_survival)
+        tail = (self.log_cdf, self.log_survival)[given](np.exp(z), **dict(zip(names, values, strict=True)))
+        return Tails(log1mexp(tail), tail) if given else Tails(tail, log1mexp(tail)), given
+
+    def _find(self, name: Any) -> int:
+        """A parameter's position, from its name with or without the trailing underscore."""
+        names = self.parameter_names
+        if (bare := str(name).removesuffix("_")) not in names:
+            raise _unknown_name(f"{self.name} parameter", name, names)
+        return names.index(bare)
+
+    def _checked(self, values: Sequence[tuple[Any, Any]]) -> dict[str, float]:
+        checked = {}
+        for name, value in values:
+            each = self._parameters[self._find(name)]
+            if each.name in checked:
+                raise ValueError(f"The parameter {each.name} is given twice.")
+            if not (isinstance(value, int | float | np.number) and each.domain.low < value < each.domain.high):
+                raise ValueError(f"The parameter {each.name} must be {each.domain.description}, not {value!r}.")
+            checked[each.name] = float(value)
+        return checked

@@ -1,0 +1,66 @@
+"""How a public parameter is tied to an unbounded coordinate."""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from survest._numerics._graph import Value
+from survest._numerics._logspace import logistic
+
+
+class Domain(NamedTuple):
+    """An open interval, and a smooth map of it onto the real line: the link. Wald intervals are symmetric there."""
+
+    low: float
+    high: float
+    link: Callable[[Value], Value]
+    unlink: Callable[[Value], Value]
+    log_slope: Callable[[Value], Value]  # of `unlink`
+    description: str
+
+
+REAL = Domain(-np.inf, np.inf, lambda v: v, lambda u: u, lambda u: 0.0 * u, "a finite number")
+POSITIVE = Domain(0.0, np.inf, np.log, np.exp, lambda u: u, "positive")
+BELOW_ONE = Domain(-np.inf, 1.0, lambda v: np.log1p(-v), lambda u: -np.expm1(u), lambda u: u, "less than 1")
+UNIT = Domain(
+    0.0,
+    1.0,
+    lambda v: np.log(v) - np.log1p(-v),
+    logistic,
+    lambda u: -np.logaddexp(0, u) - np.logaddexp(0, -u),
+    "between 0 and 1",
+)
+
+# How far a shape coordinate may run. A parameter that nears 1 is then 1 − 2⁻⁵⁰, which a float still holds exactly.
+WALL = 50 * float(np.log(2))
+
+
+class Parameter(NamedTuple):
+    """A public parameter, and the coordinate that it owns: the location, the log spread, or a shape."""
+
+    name: str
+    domain: Domain = POSITIVE
+    role: Literal["location", "spread", "shape"] = "shape"
+    sign: float = 1.0  # −1 where the coordinate falls as the parameter rises: a rate, or an exponent
+    starts: tuple[float, ...] = (0.0, -2.0, 2.0, -6.0, 6.0)  # for a shape coordinate; the first changes the law least
+    wall: float = WALL
+
+    def coordinate(self, linked: Value) -> Value:
+        # A real shape moves by ratios once it is large, as a positive one does.
+        return np.arcsinh(linked) if self.domain is REAL and self.role == "shape" else self.sign * linked
+
+    def linked(self, coordinate: Value) -> Value:
+        return np.sinh(coordinate) if self.domain is REAL and self.role == "shape" else self.sign * coordinate
+
+
+def scale(name: str = "scale") -> Parameter:
+    return Parameter(name, role="location")
+
+
+def rate(name: str = "rate") -> Parameter:
+    return Parameter(name, role="location", sign=-1.0)
+
+
+def exponent(name: str = "shape") -> Parameter:
+    return Parameter(name, role="spread", sign=-1.0)

@@ -1,0 +1,313 @@
+"""Families made from other families."""
+
+from collections.abc import Mapping, Sequence
+from itertools import count
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from survest._numerics._graph import Value
+from survest._numerics._logspace import LOG_HALF, softplus
+from survest.exceptions import _unknown_name
+from survest.families._family import Family
+from survest.families._law import Law, Tails
+from survest.families._parameters import BELOW_ONE, REAL, UNIT, WALL, Parameter
+from survest.families._warps import (
+    BoundedHazard,
+    Cured,
+    Logarithmic,
+    Mirrored,
+    OddsPower,
+    Poisson,
+    Polynomial,
+    Power,
+    Tilt,
+    Warp,
+)
+
+Chain = list[tuple[Warp, Value]]
+_WIDE = (0.0, -2.0, 2.0, -5.0, 5.0, -12.0, 12.0)
+
+
+class Count(NamedTuple):
+    """A lifetime as the last ("max") or first ("min") of a random number N of others: what EM needs to know."""
+
+    series: Any
+    kind: str
+    m: int
+
+
+class Transform(Family):
+    """A base family, warped by a chain of maps that depend on the added parameters."""
+
+    _added: tuple[Parameter, ...] = ()
+    _count: Count | None = None
+
+    def __init__(self, base: Family | str) -> None:
+        from survest.families._catalogue import get_family
+
+        self._base = get_family(base)
+        self._options: dict[str, Any] = {}
+
+    def _chain(self, *added: Value) -> Chain:
+        return []
+
+    @property
+    def _threshold(self) -> int:  # type: ignore[override]
+        return self._base._threshold
+
+    @property
+    def _parameters(self) -> tuple[Parameter, ...]:
+        parameters = list(self._base._parameters)
+        for each in self._added:
+            taken = {other.name for other in parameters}
+            names = (each.name if n == 1 else f"{each.name}_{n}" for n in count(1))
+            parameters.append(each._replace(name=next(name for name in names if name not in taken)))
+        return tuple(parameters)
+
+    def _split(self, values: Sequence[Value]) -> tuple[Sequence[Value], Sequence[Value]]:
+        """The base's values, and the added ones."""
+        cut = len(values) - len(self._added)
+        return values[:cut], values[cut:]
+
+    def _law(self, z: Value, *shapes: Value) -> Law:
+        inner, added = self._split(shapes)
+        law = self._base._law(z, *inner)
+        for warp, s in self._chain(*added):
+            law = warp.forward(law, s)
+        return law
+
+    def _unwarped(self, tails: Tails, shapes: Sequence[Value]) -> tuple[Any, ...]:
+        inner, added = self._split(shapes)
+        for warp, s in reversed(self._chain(*added)):
+            tails = warp.backward(tails, s)
+        return tails, *inner
+
+    def _quantile(self, tails: Tails, *shapes: Value) -> Value:
+        return self._base._quantile(*self._unwarped(tails, shapes))
+
+    def _rough_quantile(self, tails: Tails, *shapes: Value) -> Value:
+        return self._base._rough_quantile(*self._unwarped(tails, shapes))
+
+    def _reach(self, *shapes: Value) -> Tails | None:
+        inner, added = self._split(shapes)
+        reach = self._base._reach(*inner)
+        for warp, s in self._chain(*added):
+            reach = warp.reach(reach, s)
+        return reach
+
+    def _to_raw(self, linked: Sequence[Value]) -> list[Value]:
+        inner, added = self._split(linked)
+        return self._base._to_raw(inner) + [p.coordinate(u) for p, u in zip(self._added, added, strict=True)]
+
+    def _to_linked(self, raw: Sequence[Value]) -> list[Value]:
+        inner, added = self._split(raw)
+        return self._base._to_linked(inner) + [p.linked(s) for p, s in zip(self._added, added, strict=True)]
+
+    def _describe(self) -> str:
+        options = "".join(f", {key}={value!r}" for key, value in self._options.items())
+        return f"{type(self).__name__}({self._base.name}{options})"
+
+    def _identity(self) -> tuple[Any, ...]:
+        return type(self), self._base._identity(), repr(self._options)
+
+
+class Inverse(Transform):
+    """The law of 1/T, with the base's parameters.
+
+    Parameters
+    ----------
+    base : Family or str
+        A family with no cured fraction.
+    """
+
+    def __init__(self, base: Family | str) -> None:
+        super().__init__(base)
+        if self._base._can_be_cured:
+            raise ValueError(
+                f"{self._base.name} can have a cured fraction, whose inverse would fail at time 0, so it cannot be "
+                "inverted. Invert first and add the cure afterwards; for the Gompertz, use 'inverse_gompertz'."
+            )
+
+    def _law(self, z: Value, *shapes: Value) -> Law:
+        return self._base._law(-z, *shapes).mirrored()
+
+    def _quantile(self, tails: Tails, *shapes: Value) -> Value:
+        return -self._base._quantile(tails.mirrored(), *shapes)
+
+    def _rough_quantile(self, tails: Tails, *shapes: Value) -> Value:
+        return -self._base._rough_quantile(tails.mirrored(), *shapes)
+
+    @property
+    def _threshold(self) -> int:  # type: ignore[override]
+        return -self._base._threshold
+
+    def _to_raw(self, linked: Sequence[Value]) -> list[Value]:
+        location, *rest = self._base._to_raw(linked)
+        return [-location, *rest]
+
+    def _to_linked(self, raw: Sequence[Value]) -> list[Value]:
+        return self._base._to_linked([-raw[0], *raw[1:]])
+
+
+class Exponentiated(Transform):
+    """F = G^power, where G is the CDF of `base`, a family or its name.
+
+    Examples
+    --------
+    >>> Exponentiated(Exponentiated("lomax")).parameter_names
+    ('shape', 'scale', 'power', 'power_2')
+    """
+
+    _added = (Parameter("power"),)
+
+    def _chain(self, *added: Value) -> Chain:
+        return [(Power(), added[0])]
+
+
+class ProportionalHazards(Transform):
+    """S = (1 − G)^power, where G is the CDF of `base`, a family or its name."""
+
+    _added = (Parameter("power"),)
+
+    def _chain(self, *added: Value) -> Chain:
+        return [(Mirrored(Power()), added[0])]
+
+
+class Kumaraswamy(Transform):
+    """S = (1 − G^a)^b, where G is the CDF of `base`, a family or its name."""
+
+    _added = (Parameter("a"), Parameter("b"))
+
+    def _chain(self, *added: Value) -> Chain:
+        return _kumaraswamy(*added)
+
+
+class MarshallOlkin(Transform):
+    """F = G/(G + tilt·(1 − G)), where G is the CDF of `base`, a family or its name."""
+
+    _added = (Parameter("tilt", starts=_WIDE),)
+
+    def _chain(self, *added: Value) -> Chain:
+        return [(Tilt(), -added[0])]
+
+
+class Cure(Transform):
+    """F = (1 − cure)·G, where G is the CDF of `base`, a family or its name: a share `cure` never fails."""
+
+    _added = (Parameter("cure", UNIT, starts=(-WALL, -3.0, -1.0, 1.0, 4.0)),)
+
+    def _chain(self, *added: Value) -> Chain:
+        return [(Cured(), added[0])]
+
+
+class PowerSeries(Transform):
+    """The last or the first of N lifetimes from `base`, where P(N = n) ∝ aₙ·thetaⁿ.
+
+    Parameters
+    ----------
+    base : Family or str
+    series : {"poisson", "geometric", "logarithmic", "binomial"} or mapping
+        The series C(x) = Σ aₙxⁿ, by name or as ``{n: aₙ}``.
+    kind : {"max", "min"}
+        A parallel system, F = C(theta·G)/C(theta), or a series system, S = C(theta·(1 − G))/C(theta).
+    m : int, optional
+        The largest N of the binomial series; 5 by default.
+
+    Examples
+    --------
+    >>> PowerSeries("chen", {1: 1, 20: 1}, kind="min").parameter_names
+    ('rate', 'shape', 'theta')
+    """
+
+    _THETA = {
+        "poisson": Parameter("theta", REAL, starts=(0.0, -1.5, 1.5, -3.0, 3.0, -6.0, 6.0)),
+        "geometric": Parameter("theta", BELOW_ONE, starts=_WIDE),
+        "logarithmic": Parameter("theta", BELOW_ONE, starts=(*_WIDE, -30.0, 30.0)),
+        "binomial": Parameter("theta", starts=(-WALL, -2.0, -0.5, 1.5, 4.0)),
+    }
+
+    def __init__(
+        self, base: Family | str, series: str | Mapping[int, float], kind: str = "max", *, m: int | None = None
+    ) -> None:
+        super().__init__(base)
+        if kind not in ("max", "min"):
+            raise _unknown_name("kind", kind, ("max", "min"))
+        if isinstance(series, Mapping):
+            series = _checked_series(series)
+            self._added = (Parameter("theta", starts=_crossovers(series)),)
+        elif isinstance(series, str) and series in self._THETA:
+            self._added = (self._THETA[series],)
+        else:
+            raise _unknown_name("series", series, self._THETA)
+        if m is not None and (series != "binomial" or not isinstance(m, Integral) or m < 1):
+            raise ValueError(f"m is for the binomial series, and must be a whole number of at least 1, not {m!r}.")
+        self._count = Count(series, kind, int(m or 5))
+        self._options = {"series": series, "kind": kind} | ({"m": self._count.m} if series == "binomial" else {})
+
+    def _chain(self, *added: Value) -> Chain:
+        assert self._count is not None
+        (s,), (series, kind, m) = added, self._count
+        chain: Chain
+        if series == "binomial":
+            chain = [(Logarithmic(), softplus(s)), (Poisson(), m * softplus(s))]
+        elif series == "poisson":
+            chain = [(Poisson(), np.sinh(s))]
+        else:
+            chain = [(Tilt() if series == "geometric" else Logarithmic() if series == "logarithmic" else Polynomial(series), s)]
+        return chain if kind == "max" else [(Mirrored(warp), each) for warp, each in chain]
+
+
+def _checked_series(series: Mapping[int, float]) -> dict[int, float]:
+    sound = all(isinstance(n, Integral) and isinstance(a, Real) and n >= 1 and 0 <= a < np.inf for n, a in series.items())
+    if not (sound and any(series.values())):
+        raise ValueError("A series maps whole numbers n ≥ 1 to coefficients that are not negative, and not all zero.")
+    return {int(n): float(a) for n, a in sorted(series.items()) if a}
+
+
+def _crossovers(series: dict[int, float]) -> tuple[float, ...]:
+    """Starts for log theta around the point where the last term of the series overtakes the first."""
+    first, last = min(series), max(series)
+    span = max(last - first, 1)
+    centre = float(np.log(series[first] / series[last])) / span
+    return -WALL, *(centre + odds / span for odds in (0, -2, 2, -5, 5))
+
+
+def _kumaraswamy(*powers: Value) -> Chain:
+    """Powers of the CDF and of the survival function, in turn."""
+    return list(zip([Power(), Mirrored(Power()), Power()], powers, strict=False))
+
+
+class GQLogarithmic(Transform):
+    """S = log(1 − (1 − p)·g(G))/log p, where G is the CDF of `base` and g is a generator.
+
+    Parameters
+    ----------
+    base : Family or str
+    generator : str
+        "identity", "exponentiated", "kumaraswamy", "exponentiated_kumaraswamy", "exponential", "power" or
+        "odds_ratio".
+    """
+
+    _GENERATORS: dict[str, tuple[tuple[Parameter, ...], Any]] = {
+        "identity": ((), _kumaraswamy),
+        "exponentiated": ((Parameter("beta"),), _kumaraswamy),
+        "kumaraswamy": ((Parameter("beta"), Parameter("xi")), _kumaraswamy),
+        "exponentiated_kumaraswamy": ((Parameter("beta"), Parameter("xi"), Parameter("eta")), _kumaraswamy),
+        "exponential": ((Parameter("beta", starts=(1.5, 0.0, 3.0, 6.0, 12.0)),), lambda s: [(BoundedHazard(), s)]),
+        "power": ((Parameter("beta"),), lambda s: [(Power(), s), (Tilt(), -LOG_HALF)]),
+        "odds_ratio": ((Parameter("beta"),), lambda s: [(OddsPower(), s)]),
+    }
+    _count = Count("logarithmic", "min", 0)
+
+    def __init__(self, base: Family | str, generator: str) -> None:
+        super().__init__(base)
+        if generator not in self._GENERATORS:
+            raise _unknown_name("generator", generator, self._GENERATORS)
+        self._options = {"generator": generator}
+        self._added = (*self._GENERATORS[generator][0], Parameter("p", UNIT, starts=(WALL, 0.0, -3.0, -7.0, -15.0)))
+
+    def _chain(self, *added: Value) -> Chain:
+        generate = self._GENERATORS[self._options["generator"]][1]
+        return [*generate(*added[:-1]), (Mirrored(Logarithmic()), -softplus(-added[-1]))]
