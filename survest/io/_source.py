@@ -1,0 +1,89 @@
+"""Get the bytes of a file, and turn those of a text file into plain UTF-8."""
+
+import codecs
+import io
+import os
+import re
+from itertools import islice
+from typing import IO, Any
+
+from charset_normalizer import from_bytes
+
+MAX_FILE_BYTES = 2 * 2**30
+
+Source = str | os.PathLike[str] | IO[Any]
+
+# UTF-32 comes first, because its mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Only pages that leave ASCII alone, so that a wrong guess can spoil a name but not a number.
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
+
+
+def read_bytes(source: Source) -> bytes:
+    """All of a path or an open file, within the limit on size."""
+    too_large = ValueError(f"The file is larger than the limit of {MAX_FILE_BYTES / 2**30:g} GiB.")
+    if isinstance(source, str | os.PathLike):
+        path = os.path.expanduser(source)
+        if os.path.getsize(path) > MAX_FILE_BYTES:
+            raise too_large
+        with open(path, "rb") as file:
+            return read_bytes(file)
+    if not hasattr(source, "read"):
+        raise TypeError(f"source must be a path or an open file, not {type(source).__name__}.")
+    data = io.BytesIO()
+    while block := source.read(2**20):  # in blocks, because a pipe has no size to check
+        data.write(block.encode() if isinstance(block, str) else block)
+        if data.tell() > MAX_FILE_BYTES:
+            raise too_large
+    return data.getvalue()
+
+
+def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
+    """Text as UTF-8, with no byte-order mark and one kind of line end."""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError("The file is an old .xls workbook, or has a password. Save it as plain .xlsx or as CSV.")
+    encoding = encoding or _unicode_encoding(data)
+    if encoding is None:
+        encoding = _code_page(data)
+        notes.append(f"encoding guessed as {encoding}")
+        data = data.decode(encoding, errors="replace").encode()
+    elif encoding != "utf-8" or not data.isascii():
+        try:
+            data = data.decode(encoding).lstrip("\ufeff").encode()
+        except (LookupError, UnicodeError) as error:
+            raise ValueError(f"The file cannot be read as {encoding} ({error}). Check --encoding.") from None
+    if re.search(rb"[\x01-\x08]", data[:4096]) or data.startswith((b"%PDF", b"\0\0\0\0")):
+        raise ValueError("The file is not text or an .xlsx workbook. Unpack it, or save it as CSV.")
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    # pandas would cut a cell short at a NUL. Old programs end a file with Ctrl-Z.
+    return data.replace(b"\0", b" ").removesuffix(b"\x1a")
+
+
+def _unicode_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    for zeros, encoding in ((data[1:400:2], "utf-16-le"), (data[0:400:2], "utf-16-be")):
+        if len(zeros) / 2 < zeros.count(0) > 0.9 * data[:400].count(0):
+            return encoding
+    try:
+        data.isascii() or data.decode()
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"
+
+
+def _code_page(data: bytes) -> str:
+    telling = b"".join(islice((line for line in io.BytesIO(data) if not line.isascii()), 200))
+    matches = from_bytes(telling, cp_isolation=_CODE_PAGES)
+    best = matches.best()
+    # A few accents fit many pages equally well, and the Western one is by far the most common.
+    if best is None or any("cp1252" in each.could_be_from_charset and each.chaos <= best.chaos for each in matches):
+        return "cp1252"
+    return best.encoding
