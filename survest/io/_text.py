@@ -66,8 +66,9 @@ class Text:
         frame = self._parse(max(map(len, [names, *rows])) + 1, dates if safe else dates + numeric, decimal or ".")
         last = max(place for place, name in enumerate(names) if name or place in places.values())
         for place in frame.columns[last + 1 :]:
-            if not (blank := Column("", frame.pop(place)).blank()).all():
-                raise _overflow(frame.index[blank.argmin()])
+            cells = frame.pop(place).dropna()
+            if not (blank := Column("", cells).blank()).all():
+                raise _overflow(cells.index[blank.argmin()])
         if b'"' in self.data and self.data.count(b"\n") > self.header + len(frame) + self.data.endswith(b"\n"):
             self._refuse_swallowed_rows(frame)
         return frame, decimal
@@ -80,7 +81,7 @@ class Text:
                     self._rows(first - 1)[1],
                     sep=self.separator,
                     names=range(width),
-                    dtype=dict.fromkeys(as_text, object),
+                    dtype={width - 1: "category"} | dict.fromkeys(as_text, "object"),  # the spare is cheapest so
                     decimal=decimal,
                     keep_default_na=False,
                     na_values=[""],
