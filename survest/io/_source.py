@@ -7,6 +7,7 @@ import re
 from itertools import islice
 from typing import IO, Any
 
+import numpy as np
 from charset_normalizer import from_bytes
 
 MAX_FILE_BYTES = 2 * 2**30
@@ -44,7 +45,7 @@ def read_bytes(source: Source) -> bytes:
 
 
 def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
-    """Text as UTF-8, with no byte-order mark and one kind of line end."""
+    """Text as UTF-8, with no byte-order mark and with every line ending in a line feed."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("The file is an old .xls workbook, or has a password. Save it as plain .xlsx or as CSV.")
     encoding = encoding or _unicode_encoding(data)
@@ -59,7 +60,8 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
             raise ValueError(f"The file cannot be read as {encoding} ({error}). Check --encoding.") from None
     if re.search(rb"[\x01-\x08]", data[:4096]) or data.startswith((b"%PDF", b"\0\0\0\0")):
         raise ValueError("The file is not text or an .xlsx workbook. Unpack it, or save it as CSV.")
-    if b"\r" in data:
+    codes = np.frombuffer(data, np.uint8)
+    if b"\r" in data and ((codes[:-1] == 13) & (codes[1:] != 10)).any():  # Windows line ends alone can stay
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     # pandas would cut a cell short at a NUL. Old programs end a file with Ctrl-Z.
     return data.replace(b"\0", b" ").removesuffix(b"\x1a")
