@@ -35,7 +35,8 @@ def fold(text: str) -> str:
 
 def _key(name: str) -> str:
     """A name without its unit or punctuation: "Failure time (h)" gives "failuretime"."""
-    bare = re.sub(r"[(\[].*[)\]]$", "", fold(name[:200])).strip()
+    # "Weight (kg)" keeps its unit, since it is no count.
+    bare = re.sub(r"[(\[](?!(k?g|mg|lbs?|oz|k?hz)[)\]]).*[)\]]$", "", fold(name[:200])).strip()
     bare = re.sub(rf"[ ,_./-]+(in[ _])?({UNITS})$", "", bare)
     return re.sub(r"[ _.?#-]", "", bare)
 

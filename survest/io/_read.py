@@ -146,6 +146,10 @@ def _read_failed(table: Table, given: dict[str, str], event_values: list[Any]) -
     failed = None
     if roles:
         first = table.columns[roles[0]]
+        if re.search(r"[(\[].*(=|\d ?[-:] ?\D)", first.name) and not event_values:
+            raise ValueError(
+                f"Column {first.name!r} has its own coding. Say which code is an event with --event-value."
+            )
         failed = read_events(first, roles[0], event_values, table.notes)
     if len(roles) == 2:
         differ = read_events(table.columns["censored"], "censored", [], table.notes) != failed

@@ -110,6 +110,7 @@ def test_reads(text, options, rows):
         ("time,status\n3,1\n5,2", "Row 3, column 'status': 2 .* '1', '2'.*event_value="),
         ("time,status\n3,F\n5,F", "Row 2, column 'status'.*event_value="),
         ("time,cens\n3,1\n5,0", "event='cens' .* censored='cens'"),
+        ("time,Status (0=dead)\n3,1\n5,0", "own coding.*event_value="),
         ("time,n\n3,1\n5,2", "weight='n'"),
         ("time,duration\n3,4", "'time' and 'duration' could each"),
         ("time,lower,upper\n3,2,4", "more than one way"),
@@ -191,6 +192,10 @@ def test_warns_of_a_likely_misreading(text, message):
 def test_bounds_entry_and_weights():
     lifetimes = read("Lower;Upper;Entry;Count\n0;2,5;0;4\n3;inf;1;1 200\n4;4;2;1")
     assert np.asarray(lifetimes).tolist() == [(0, 2.5, 0, 4), (3, INF, 1, 1200), (4, 4, 2, 1)]
+
+
+def test_a_body_weight_is_no_count():
+    assert read("time,Weight (kg)\n3,70").weights.tolist() == [1]
 
 
 def test_entry_is_a_date_beside_dates():
