@@ -104,14 +104,14 @@ class Chart:
 
     @cached_property
     def to_linked(self) -> Smooth:
-        """Every linked parameter, then the log Jacobian determinant of the free ones, up to a constant."""
+        """Every linked parameter, then each one's term in the log Jacobian determinant."""
 
         def linked(x: Sequence[Value], constants: Sequence[Value]) -> list[Value]:
             raw = [Expr(np.positive, (each,)) for each in self._raw(x, constants)]
             values = self.family._to_linked(raw)
             # Both steps, x to raw and raw to linked, are triangular, and the first has a constant diagonal.
-            slopes = [Derivative(raw[slot])(values[index]) for index, slot in zip(self.free, self.slots, strict=True)]
-            return [*values, sum((np.log(abs(slope)) for slope in slopes), 0.0)]
+            slopes = [Derivative(raw[slot])(value) for value, slot in zip(values, self.family._slots, strict=True)]
+            return [*values, *(np.log(abs(slope)) for slope in slopes)]
 
         return self._smooth(linked, self.size)
 

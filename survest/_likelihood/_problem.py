@@ -74,7 +74,14 @@ class Problem:
         if not fixed:
             return self
         other = copy(self)
+        other.__dict__.pop("sketched", None)
         other._fix({**self.fixed, **fixed})
+        return other
+
+    def summing(self, terms: Terms) -> Problem:
+        """Another objective, in the same coordinates."""
+        other = copy(self)
+        other.terms = terms
         return other
 
     def sample(self, index: Any) -> Problem:
@@ -109,20 +116,29 @@ class Problem:
         constants = self.constants(samples)
         return smooth(*points.T, *(constants if points.shape[1] else self._constants[:, samples]), order=order)
 
-    def raw(self, x: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Raw coordinates, and their Jacobian."""
+    def raw(self, x: np.ndarray, samples: np.ndarray, order: int = 1) -> list[np.ndarray]:
+        """Raw coordinates and, at order 1, their Jacobian."""
         k = self.chart.size
-        raw, jacobian = self.mapped(self.chart.to_raw, x[:, :k], samples, order=1)
-        if self.covariates is None:
-            return raw, jacobian
-        effects = self.unit * self.covariates.to_coefficients
-        full = np.zeros((len(x), raw.shape[1] + len(effects), self.size))
-        full[:, : raw.shape[1], :k], full[:, raw.shape[1] :, k:] = jacobian, effects
-        return np.hstack([raw, x[:, k:] @ effects.T]), full
+        own = self.mapped(self.chart.to_raw, x[:, :k], samples, order)
+        return own if self.covariates is None else self.with_coefficients(own, x, self.chart.n_raw)
+
+    def with_coefficients(self, own: list[np.ndarray], x: np.ndarray, at: int) -> list[np.ndarray]:
+        """Insert the user's coefficients among the outputs of one of the chart's maps, and among its derivatives."""
+        assert self.covariates is not None
+        k, matrix = self.chart.size, self.unit * self.covariates.to_coefficients
+        padded = (np.pad(part, [(0, 0), (0, 0), *[(0, self.n_effects)] * rank]) for rank, part in enumerate(own))
+        full = [np.insert(part, [at] * len(matrix), 0.0, axis=1) for part in padded]
+        full[0][:, at : at + len(matrix)] = x[:, k:] @ matrix.T
+        if len(full) > 1:
+            full[1][:, at : at + len(matrix), k:] = matrix
+        return full
 
     def coordinates(self, raw: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        """The x of a point of the family."""
-        return self.mapped(self.chart.from_raw, raw, samples)[0]
+        """The x of raw coordinates."""
+        x = self.mapped(self.chart.from_raw, raw[:, : self.chart.n_raw], samples)[0]
+        if self.covariates is None:
+            return x
+        return np.hstack([x, raw[:, self.chart.n_raw :] @ np.linalg.pinv(self.unit * self.covariates.to_coefficients).T])
 
     def penalty(self, x: np.ndarray) -> Any:
         if self.covariates is None:

@@ -15,8 +15,12 @@ class Block(NamedTuple):
     kind: str  # a field of `Law`, or "between"
     y: np.ndarray  # log time; the lower bound of an interval
     weight: np.ndarray
-    width: np.ndarray | None = None  # of an interval, in log time
+    width: np.ndarray | None = None  # of an interval, in log time; or another constant that the row's term needs
     source: np.ndarray | None = None  # for one sample: each row's place in the data, to find its covariates
+
+    @property
+    def middle(self) -> np.ndarray:
+        return self.y if self.width is None else self.y + 0.5 * self.width
 
 
 class Outline(NamedTuple):
@@ -71,7 +75,7 @@ def _positions(mask: np.ndarray) -> tuple[np.ndarray, Any]:
 
 def outline(blocks: list[Block], units: np.ndarray) -> Outline:
     """Padding has y = NaN, which every reduction here skips."""
-    middles = [block.y if block.width is None else block.y + 0.5 * block.width for block in blocks]
+    middles = [block.middle for block in blocks]
     first = last_failure = last = np.nan
     failures = rows = 0
     for block, y in zip(blocks, middles, strict=True):
@@ -80,6 +84,10 @@ def outline(blocks: list[Block], units: np.ndarray) -> Outline:
             first, last_failure = np.fmin(first, np.fmin.reduce(y, axis=1)), last
             failures = failures + block.weight.sum(axis=1)
             rows = rows + (y.shape[1] if len(y) == 1 else np.count_nonzero(block.weight, axis=1))
+    if not np.all(rows):  # with no failures only Bayes goes on, and needs no more than a place to stand
+        last = np.nan_to_num(last)
+        first, last_failure = np.fmin(first, last), np.fmin(last_failure, last)
+        failures, rows = np.where(rows, failures, 0.5 * np.minimum(units, 1)), np.maximum(rows, 1)
     span = np.where(last > first, last - first, 1.0)
     spread = span / (1 + np.log1p(rows))
     exposure = 0.0

@@ -32,6 +32,14 @@ def starts(problem: Problem) -> Starts:
     return _between_kinks(problem, x, low, high) if problem.family._threshold and 0 in chart.slots else Starts(x, low, high)
 
 
+def with_effects(problem: Problem, start: Starts) -> Starts:
+    """The starts, continued with the effects of any covariates."""
+    if problem.covariates is None:
+        return start
+    effects, shape = (problem.covariates.start / problem.unit, -np.inf, np.inf), (*start.x.shape[:2], problem.n_effects)
+    return Starts._make(np.dstack([own, np.broadcast_to(more, shape)]) for own, more in zip(start, effects, strict=True))
+
+
 def walls(problem: Problem) -> np.ndarray:
     """How far each coordinate may run from 0, by sample. The wall of a shape stands for its limit at infinity."""
     chart, outline = problem.chart, problem.outline
@@ -67,7 +75,35 @@ def _spanning(problem: Problem, shapes: np.ndarray) -> np.ndarray:
     early = outline.log_hazard + (outline.first - np.maximum(last, outline.last)) / outline.spread
     given = outline.first, last, *Tails.of_hazard(np.minimum(early, late - 0.5)), *Tails.of_hazard(late)
     constants = problem.constants(np.arange(len(last)))
-    return problem.chart.spanning(*np.array(given)[:, :, None], *shapes.T, *constants[:, :, None])[0]
+    x = problem.chart.spanning(*np.array(given)[:, :, None], *shapes.T, *constants[:, :, None])[0]
+    return _pulled_in(problem, x) if problem.chart.is_anchored and len(shapes) > 1 else x
+
+
+def _pulled_in(problem: Problem, x: np.ndarray) -> np.ndarray:
+    """Move each start towards the law that fits the bulk of the failures, as far as that is an improvement."""
+    small, slots = _small(problem), problem.chart.slots
+    blocks = [block for block in small.terms.blocks if block.kind != "log_sf"]
+    mean, square = (
+        sum(np.vecdot(block.middle**power, block.weight) for block in blocks) / problem.outline.failures
+        for power in (1, 2)
+    )
+    bulk = x.copy()
+    bulk[:, :, slots.index(0)] = (mean / problem.unit)[:, None]
+    if 1 in slots:
+        bulk[:, :, slots.index(1)] = 0.5 * np.log(4 * (square - mean * mean))[:, None]
+    trials = np.stack([x, 0.5 * (x + bulk), bulk], axis=2)
+    return np.take_along_axis(trials, _heights(small, trials).argmax(axis=2)[:, :, None, None], axis=2)[:, :, 0]
+
+
+def _small(problem: Problem) -> Problem:
+    is_large = problem.batch.size == 1 and problem.terms.n_rows > 500
+    return problem.sketched if is_large or problem.covariates is not None else problem
+
+
+def _heights(problem: Problem, x: np.ndarray) -> np.ndarray:
+    points = x.reshape(-1, x.shape[-1])
+    values = problem(points, np.arange(len(x)).repeat(len(points) // len(x)), order=0)
+    return np.where(values < np.inf, values, -np.inf).reshape(x.shape[:-1])
 
 
 def _best_of_cloud(problem: Problem, shapes: np.ndarray, limit: np.ndarray) -> np.ndarray:
@@ -83,9 +119,7 @@ def _best_of_cloud(problem: Problem, shapes: np.ndarray, limit: np.ndarray) -> n
         widest = np.log(outline.spread + abs(outline.centre))[:, None] + 3
         narrowest = np.log(outline.spread)[:, None] - 2
         x[:, :, at] = narrowest + (widest - narrowest) * 0.5 * (1 + cloud[:, at])
-    small = problem.sketched if count == 1 else problem
-    values = small(x.reshape(-1, chart.size), np.repeat(np.arange(count), x.shape[1]), order=0).reshape(count, -1)
-    best = np.argsort(-np.nan_to_num(values, nan=-np.inf), axis=1)[:, : 2 * len(shapes) + 2]
+    best = np.argsort(-_heights(_small(problem), x), axis=1)[:, : 2 * len(shapes) + 2]
     return np.take_along_axis(x, best[:, :, None], axis=1)
 
 

@@ -3,7 +3,7 @@
 A row's term is differentiated in z and the shapes only. z is linear in (a, γ, b), so the rest is matrix products.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +13,19 @@ from survest._numerics._derivatives import Smooth
 from survest._numerics._graph import Value
 from survest._numerics._logspace import LOG_HALF, log1mexp
 from survest.families import Family
+from survest.families._law import Tails
 
 _CHUNK = 12_000  # values in each working array: enough to outweigh the cost of a NumPy call, few enough for the cache
 _KEPT = 2_000_000  # a design with more values than this is rebuilt chunk by chunk, to save memory
+
+
+def log_between(low: Tails, high: Tails, middle_log_pdf: Value, width: Value) -> Value:
+    """The log probability of an interval, from the tail where the difference keeps its digits."""
+    late = low.log_sf + log1mexp(high.log_sf - low.log_sf)
+    early = high.log_cdf + log1mexp(low.log_cdf - high.log_cdf)
+    # A difference across a very narrow interval has lost its digits, and the midpoint rule has them all.
+    narrow = np.maximum(abs(high.logit - low.logit), 1e-2 * width) < 1e-5
+    return np.where(narrow, middle_log_pdf + np.log(width), np.where(low.log_sf < LOG_HALF, late, early))
 
 
 def term(family: Family, kind: str) -> Smooth:
@@ -24,11 +34,7 @@ def term(family: Family, kind: str) -> Smooth:
     def between(z: Value, b: Value, *rest: Value) -> list[Value]:
         shapes, width = rest[:-1], b * rest[-1]
         low, middle, high = (family._law(z + share * width, *shapes) for share in (0.0, 0.5, 1.0))
-        late = low.log_sf + log1mexp(high.log_sf - low.log_sf)
-        early = high.log_cdf + log1mexp(low.log_cdf - high.log_cdf)
-        # A difference across a very narrow interval has lost its digits, and the midpoint rule has them all.
-        narrow = np.maximum(abs(high.tails.logit - low.tails.logit), 1e-2 * width) < 1e-5
-        return [np.where(narrow, middle.log_pdf + np.log(width), np.where(low.log_sf < LOG_HALF, late, early))]
+        return [log_between(low.tails, high.tails, middle.log_pdf, width)]
 
     def make() -> Smooth:
         size = 1 + len(family._shapes)
@@ -47,14 +53,24 @@ class _Piece(NamedTuple):
 
 
 class Terms:
-    """Sums a family's terms over blocks of rows, for many parameter vectors at once."""
+    """Sums a family's terms over blocks of rows, for many parameter vectors at once.
 
-    def __init__(self, family: Family, blocks: list[Block], covariates: np.ndarray | None = None) -> None:
+    `formulas` gives the terms of other objectives, by kind of block.
+    """
+
+    def __init__(
+        self,
+        family: Family,
+        blocks: list[Block],
+        covariates: np.ndarray | None = None,
+        formulas: Mapping[str, Smooth] | None = None,
+    ) -> None:
         self.blocks, self._covariates = blocks, covariates
-        self._terms = [term(family, block.kind) for block in blocks]
+        self._terms = [(formulas or {}).get(block.kind) or term(family, block.kind) for block in blocks]
         self._columns = 2 if covariates is None else 2 + covariates.shape[1]
         self.n_rows = sum(block.y.shape[1] for block in blocks)
-        self._exact = blocks[0].weight.sum(axis=1) if blocks[0].kind == "log_pdf" else np.zeros(len(blocks[0].y))
+        densities = [block.weight.sum(axis=1) for block in blocks if block.kind == "log_pdf"]
+        self._exact = sum(densities, np.zeros(len(blocks[0].y)))
         small = len(self._exact) > 1 or self.n_rows * self._columns <= _KEPT
         self._kept = list(self._pieces()) if small else None
 

@@ -1,26 +1,39 @@
 """Trust-region Newton ascent from many points at once."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-# Takes points (m, k) and which of the problems each belongs to; gives values, gradients and Hessians.
+# Takes points (m, k) and the start that each came from; gives values, gradients and Hessians.
 Objective = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
 
 FLAT = 1000.0  # a curvature below this many tolerances counts as none
 _LONGEST_STEP = 4.0  # any longer could leap from one side of a maximum onto a plateau with no slope to come back by
 
 
-class Ascent(NamedTuple):
-    """Where each climb ended."""
+@dataclass(slots=True)
+class Climbs:
+    """The state of many climbs, a row each."""
 
+    start: np.ndarray
     x: np.ndarray
     value: np.ndarray
     gradient: np.ndarray
     hessian: np.ndarray
-    settled: np.ndarray  # nothing more was to be gained; otherwise the climb stalled or ran out of steps
-    n_iterations: int
+    low: np.ndarray
+    high: np.ndarray
+    tolerance: np.ndarray
+    radius: np.ndarray
+    stretch: np.ndarray
+    pace: np.ndarray  # the recent gain per step
+    settled: np.ndarray  # nothing more was to be gained, as against stalled, abandoned or out of steps
+    at_maximum: np.ndarray  # settled, clear of the walls, and curved in every direction
+
+    def take(self, rows: np.ndarray) -> Climbs:
+        return Climbs(*(getattr(self, name)[rows] for name in self.__slots__))
 
 
 def maximise(
@@ -29,60 +42,38 @@ def maximise(
     low: np.ndarray,
     high: np.ndarray,
     tolerance: np.ndarray,
-    max_iterations: int = 300,
-) -> Ascent:
-    """Climb from each row of `start`, within its bounds, until Newton's model promises less than its tolerance."""
-    x = np.minimum(np.maximum(start, low), high)
-    rows = np.arange(len(x))
+    abandon: Callable[[Climbs, Climbs, int], np.ndarray] | None = None,
+    max_iterations: int = 200,
+) -> Climbs:
+    """Climb from each row of `start`, within its bounds, until Newton's model promises less than its tolerance.
+
+    `abandon(ended, running, iteration)` marks the running climbs that can no longer matter.
+    """
+    x, rows = np.minimum(np.maximum(start, low), high), np.arange(len(start))
     value, gradient, hessian = objective(x, rows)
-    value = np.where(_usable(value, hessian), value, -np.inf)
-    found = Ascent(x, value, gradient, hessian, np.zeros(len(x), dtype=bool), 0)
-    live = value > -np.inf
-    radius = np.ones(len(x))
-    stretch = np.ones(len(x))
+    if not (usable := _usable(value, hessian)).all():
+        value[~usable], gradient[~usable], hessian[~usable] = -np.inf, 0.0, 0.0
+    state = np.ones((3, len(x)))
+    ended = Climbs(rows, x, value, gradient, hessian, low, high, tolerance, *state, *np.zeros((2, len(x)), bool))  # type: ignore[call-arg]
+    now = ended.take(usable)
 
     for iteration in range(max_iterations + 1):
-        if not live.all():
-            state = (rows, x, value, gradient, hessian, low, high, tolerance, radius, stretch)
-            rows, x, value, gradient, hessian, low, high, tolerance, radius, stretch = (each[live] for each in state)
-        step, gain, settled = _step(x, gradient, hessian, low, high, tolerance, radius, stretch)
-        trial = np.minimum(np.maximum(x + step, low), high)
-        length = np.abs(trial - x).max(axis=1, initial=0.0)
-        live = ~settled & (radius > 1e-9) & (iteration < max_iterations)
-        if not live.all():
-            # The last step of a converged climb doubles its digits, and is too short to need checking.
-            last = (settled & (length < 1e-3))[:, None]
-            ended = rows[~live]
-            for target, source in zip(
-                found, (np.where(last, trial, x), value + gain * last[:, 0], gradient, hessian, settled), strict=False
-            ):
-                target[ended] = source[~live]  # type: ignore[index]
-            if not live.any():
+        trial, gain = _propose(now)
+        stop = now.settled | (now.radius < 1e-9) | (iteration == max_iterations)
+        if abandon is not None:
+            stop |= abandon(ended, now, iteration)
+        if stop.any() or not len(stop):
+            # The last step to a maximum doubles its digits, and is too short to need checking.
+            now.x, now.value = np.where(now.at_maximum[:, None], trial, now.x), now.value + gain * now.at_maximum
+            if len(stop) == len(rows) and stop.all():
+                return now
+            for name in ("x", "value", "gradient", "hessian", "settled", "at_maximum"):
+                getattr(ended, name)[now.start[stop]] = getattr(now, name)[stop]
+            if stop.all():
                 break
-            state = (rows, x, value, gradient, hessian, low, high, tolerance, radius, trial, length, gain, stretch)
-            rows, x, value, gradient, hessian, low, high, tolerance, radius, trial, length, gain, stretch = (
-                each[live] for each in state
-            )
-            live = live[live]
-
-        new_value, new_gradient, new_hessian = objective(trial, rows)
-        noise = 0.01 * tolerance
-        ratio = np.where(_usable(new_value, new_hessian), (new_value - value + noise) / (gain + noise), -1.0)
-        better = ratio > 0
-        radius = np.where(ratio < 0.25, 0.3 * length, np.where(ratio > 0.7, np.maximum(radius, 2 * length), radius))
-        radius = np.minimum(radius, _LONGEST_STEP)
-        # Towards a limit, or down an exponential wall, Newton's steps stay equal and beat their promise: lengthen them.
-        stretch = np.where(ratio > 1.2, 2 * stretch, 1.0)
-        if better.all():
-            x, value, gradient, hessian = trial, new_value, new_gradient, new_hessian
-        else:
-            x, gradient = np.where(better[:, None], trial, x), np.where(better[:, None], new_gradient, gradient)
-            value, hessian = np.where(better, new_value, value), np.where(better[:, None, None], new_hessian, hessian)
-    return found._replace(n_iterations=iteration)
-
-
-def _usable(value: np.ndarray, hessian: np.ndarray) -> np.ndarray:
-    return np.isfinite(value + hessian.sum(axis=(1, 2)))
+            now, trial, gain = now.take(~stop), trial[~stop], gain[~stop]
+        _advance(now, trial, gain, *objective(trial, now.start))
+    return ended
 
 
 def pinned(x: np.ndarray, gradient: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -95,29 +86,47 @@ def without(held: np.ndarray, information: np.ndarray) -> np.ndarray:
     return np.where(held[:, :, None] | held[:, None, :], np.eye(held.shape[1]), information)
 
 
-def _step(
-    x: np.ndarray,
-    gradient: np.ndarray,
-    hessian: np.ndarray,
-    low: np.ndarray,
-    high: np.ndarray,
-    tolerance: np.ndarray,
-    radius: np.ndarray,
-    stretch: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The step, the gain that it promises, and whether the climb has settled."""
-    information = -hessian
-    if ((x <= low) | (x >= high)).any():
-        held = pinned(x, gradient, low, high)
-        gradient, information = np.where(held, 0.0, gradient), without(held, information)
+def _usable(value: np.ndarray, hessian: np.ndarray) -> np.ndarray:
+    return np.isfinite(value + hessian.sum(axis=(1, 2)))
+
+
+def _propose(now: Climbs) -> tuple[np.ndarray, np.ndarray]:
+    """The next points and the gains that they promise: Newton's step along each axis of the Hessian, cut short."""
+    gradient, information, free = now.gradient, -now.hessian, True
+    if ((now.x <= now.low) | (now.x >= now.high)).any():
+        held = pinned(now.x, gradient, now.low, now.high)
+        gradient, information, free = np.where(held, 0.0, gradient), without(held, information), ~held.any(axis=1)
     curvature, axes = np.linalg.eigh(information)
-    slope = (gradient[:, None, :] @ axes)[:, 0]
-    steepness = np.abs(slope)
+    slope = (gradient[:, None] @ axes)[:, 0]
+    steepness, tolerance, radius = np.abs(slope), now.tolerance[:, None], now.radius[:, None]
     newton = steepness / np.maximum(curvature, steepness / _LONGEST_STEP + 1e-300)
-    along = np.minimum(newton, radius[:, None])
-    gain = (along * (steepness - 0.5 * curvature * along)).sum(axis=1)
-    along = np.minimum(np.where(newton > 0.3, newton * stretch[:, None], newton), radius[:, None])
-    # Along every axis the climb has either reached the top or found the ground flat.
-    tolerance = tolerance[:, None]
-    settled = (steepness * newton <= tolerance) & ((newton < 1e-3) | (curvature < FLAT * tolerance))
-    return (axes @ np.copysign(along, slope)[:, :, None])[:, :, 0], gain, settled.all(axis=1)
+
+    now.settled = now.at_maximum = (steepness * newton <= tolerance).all(axis=1)
+    if now.settled.any():
+        flat = curvature < FLAT * tolerance
+        now.settled = now.settled & (flat | (newton < 1e-3)).all(axis=1)
+        now.at_maximum = now.settled & free & ~flat.any(axis=1)
+
+    along = np.minimum(newton, radius)
+    gain = np.vecdot(along, steepness - 0.5 * curvature * along)
+    along = np.minimum(np.where(newton > 0.3, newton * now.stretch[:, None], newton), radius)
+    trial = now.x + (axes @ np.copysign(along, slope)[:, :, None])[:, :, 0]
+    return np.minimum(np.maximum(trial, now.low), now.high), gain
+
+
+def _advance(
+    now: Climbs, trial: np.ndarray, gain: np.ndarray, value: np.ndarray, gradient: np.ndarray, hessian: np.ndarray
+) -> None:
+    """Move to the trials that are better, and trust the model as far as it has proved good."""
+    noise = 0.01 * now.tolerance
+    ratio = np.where(_usable(value, hessian), (value - now.value + noise) / (gain + noise), -1.0)
+    length = np.abs(trial - now.x).max(axis=1)
+    grown = np.minimum(np.maximum(now.radius, 2 * length * (ratio > 0.7)), _LONGEST_STEP)
+    now.radius = np.where(ratio < 0.25, 0.3 * length, grown)
+    # Towards a limit, or down an exponential wall, Newton's steps stay equal and beat their promise: lengthen them.
+    now.stretch = np.where(ratio > 1.2, 2 * now.stretch, 1.0)
+    now.pace = np.maximum(0.5 * now.pace, gain * ratio)
+    if (worse := ratio <= 0).any():
+        for new, old in ((trial, now.x), (value, now.value), (gradient, now.gradient), (hessian, now.hessian)):
+            new[worse] = old[worse]
+    now.x, now.value, now.gradient, now.hessian = trial, value, gradient, hessian

@@ -1,1 +1,5 @@
-"""."""
+"""The ``survest`` command."""
+
+from survest.cli._main import main
+
+__all__ = ["main"]

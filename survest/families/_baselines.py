@@ -32,6 +32,7 @@ class Builtin(Family):
 
 class Weibull(Builtin):
     _parameters: tuple[Parameter, ...] = (scale("lambda"), exponent("rho"))
+    _percentile_pairs = np.array([[0.39777, 0.82111], [0.1673068, 0.97366352]])
     _power = 1.0
 
     def _law(self, z: Value, *shapes: Value) -> Law:
@@ -52,6 +53,7 @@ class Rayleigh(Weibull):
 
 class Frechet(Weibull):
     _parameters: tuple[Parameter, ...] = (scale(), exponent())
+    _percentile_pairs = 1 - Weibull._percentile_pairs[:, ::-1]
 
     def _law(self, z: Value, *shapes: Value) -> Law:
         return super()._law(-z).mirrored()
@@ -210,7 +212,7 @@ class Burr12(Builtin):
 
 
 class Lomax(Burr12):
-    _parameters = (Parameter("shape"), scale())
+    _parameters = (Parameter("shape", starts=(0.0, -2.0, 2.0, 6.0)), scale())
 
 
 class Pareto(Builtin):

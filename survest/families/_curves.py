@@ -122,14 +122,14 @@ class Curves:
         """The time that a share q survives."""
         return np.exp(self._log_quantile(Tails.of(probabilities(q)).mirrored()))[()]
 
-    def median(self) -> float:
+    def median(self) -> Any:
         """The time by which half have failed."""
-        return float(self.ppf(0.5))
+        return self.ppf(0.5)
 
     @quiet
-    def cure_fraction(self) -> float:
+    def cure_fraction(self) -> Any:
         """The share that never fails."""
-        return float(np.exp(self._limit().log_sf))
+        return np.exp(self._limit().log_sf)
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """Random lifetimes; inf for a cured unit."""

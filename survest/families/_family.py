@@ -58,6 +58,7 @@ class Family:
 
     parameters: Mapping[str, str] = {}
     _catalogue_entry: tuple[str, dict[str, Any]] | None = None
+    _percentile_pairs: Any = None  # published probabilities for two-percentile estimates of location and spread
     _threshold = 0  # 1 if the support starts at z = 0, and −1 if it ends there
 
     def log_survival(self, x: Any, **shapes: Any) -> Any:

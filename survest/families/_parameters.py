@@ -34,6 +34,7 @@ UNIT = Domain(
 
 # How far a shape coordinate may run. A parameter that nears 1 is then 1 − 2⁻⁵⁰, which a float still holds exactly.
 WALL = 50 * float(np.log(2))
+WIDE = (0.0, -2.0, 2.0, -5.0, 5.0, -12.0, 12.0)  # starts for a shape that changes the law slowly
 
 
 class Parameter(NamedTuple):

@@ -12,9 +12,11 @@ from survest._numerics._logspace import LOG_HALF, softplus
 from survest.exceptions import _unknown_name
 from survest.families._family import Family
 from survest.families._law import Law, Tails
-from survest.families._parameters import BELOW_ONE, REAL, UNIT, WALL, Parameter
+from survest.families._parameters import UNIT, WALL, WIDE, Parameter
+from survest.families._series import Series, get_series
 from survest.families._warps import (
     BoundedHazard,
+    Chain,
     Cured,
     Logarithmic,
     Mirrored,
@@ -26,23 +28,12 @@ from survest.families._warps import (
     Warp,
 )
 
-Chain = list[tuple[Warp, Value]]
-_WIDE = (0.0, -2.0, 2.0, -5.0, 5.0, -12.0, 12.0)
-
-
-class Count(NamedTuple):
-    """A lifetime as the last ("max") or first ("min") of a random number N of others: what EM needs to know."""
-
-    series: Any
-    kind: str
-    m: int
 
 
 class Transform(Family):
     """A base family, warped by a chain of maps that depend on the added parameters."""
 
     _added: tuple[Parameter, ...] = ()
-    _count: Count | None = None
 
     def __init__(self, base: Family | str) -> None:
         from survest.families._catalogue import get_family
@@ -71,10 +62,11 @@ class Transform(Family):
         cut = len(values) - len(self._added)
         return values[:cut], values[cut:]
 
-    def _law(self, z: Value, *shapes: Value) -> Law:
+    def _law(self, z: Value, *shapes: Value, links: int | None = None) -> Law:
+        """`links` stops the chain short."""
         inner, added = self._split(shapes)
         law = self._base._law(z, *inner)
-        for warp, s in self._chain(*added):
+        for warp, s in self._chain(*added)[:links]:
             law = warp.forward(law, s)
         return law
 
@@ -130,7 +122,7 @@ class Inverse(Transform):
                 "inverted. Invert first and add the cure afterwards; for the Gompertz, use 'inverse_gompertz'."
             )
 
-    def _law(self, z: Value, *shapes: Value) -> Law:
+    def _law(self, z: Value, *shapes: Value, links: int | None = None) -> Law:
         return self._base._law(-z, *shapes).mirrored()
 
     def _quantile(self, tails: Tails, *shapes: Value) -> Value:
@@ -187,7 +179,7 @@ class Kumaraswamy(Transform):
 class MarshallOlkin(Transform):
     """F = G/(G + tilt·(1 − G)), where G is the CDF of `base`, a family or its name."""
 
-    _added = (Parameter("tilt", starts=_WIDE),)
+    _added = (Parameter("tilt", starts=WIDE),)
 
     def _chain(self, *added: Value) -> Chain:
         return [(Tilt(), -added[0])]
@@ -202,7 +194,22 @@ class Cure(Transform):
         return [(Cured(), added[0])]
 
 
-class PowerSeries(Transform):
+class Compound(Transform):
+    """The last ("max") or first ("min") of a random number N of component lifetimes."""
+
+    def _count(self, *shapes: Value) -> tuple[Series, str, Value]:
+        """The law of N, the kind, and the series' coordinate, from shapes that end with the added ones."""
+        raise NotImplementedError
+
+    def _chain(self, *added: Value) -> Chain:
+        series, kind, s = self._count(*added)
+        return [(warp if kind == "max" else Mirrored(warp), each) for warp, each in series.chain(s)]
+
+    def _component(self, z: Value, *shapes: Value) -> Law:
+        return self._law(z, *shapes, links=-len(Compound._chain(self, *shapes)))
+
+
+class PowerSeries(Compound):
     """The last or the first of N lifetimes from `base`, where P(N = n) ∝ aₙ·thetaⁿ.
 
     Parameters
@@ -221,57 +228,18 @@ class PowerSeries(Transform):
     ('rate', 'shape', 'theta')
     """
 
-    _THETA = {
-        "poisson": Parameter("theta", REAL, starts=(0.0, -1.5, 1.5, -3.0, 3.0, -6.0, 6.0)),
-        "geometric": Parameter("theta", BELOW_ONE, starts=_WIDE),
-        "logarithmic": Parameter("theta", BELOW_ONE, starts=(*_WIDE, -30.0, 30.0)),
-        "binomial": Parameter("theta", starts=(-WALL, -2.0, -0.5, 1.5, 4.0)),
-    }
-
     def __init__(
         self, base: Family | str, series: str | Mapping[int, float], kind: str = "max", *, m: int | None = None
     ) -> None:
         super().__init__(base)
         if kind not in ("max", "min"):
             raise _unknown_name("kind", kind, ("max", "min"))
-        if isinstance(series, Mapping):
-            series = _checked_series(series)
-            self._added = (Parameter("theta", starts=_crossovers(series)),)
-        elif isinstance(series, str) and series in self._THETA:
-            self._added = (self._THETA[series],)
-        else:
-            raise _unknown_name("series", series, self._THETA)
-        if m is not None and (series != "binomial" or not isinstance(m, Integral) or m < 1):
-            raise ValueError(f"m is for the binomial series, and must be a whole number of at least 1, not {m!r}.")
-        self._count = Count(series, kind, int(m or 5))
-        self._options = {"series": series, "kind": kind} | ({"m": self._count.m} if series == "binomial" else {})
+        self._series, self._kind = get_series(series, m), kind
+        self._added = (self._series.theta,)
+        self._options = {"series": series, "kind": kind} | self._series.options
 
-    def _chain(self, *added: Value) -> Chain:
-        assert self._count is not None
-        (s,), (series, kind, m) = added, self._count
-        chain: Chain
-        if series == "binomial":
-            chain = [(Logarithmic(), softplus(s)), (Poisson(), m * softplus(s))]
-        elif series == "poisson":
-            chain = [(Poisson(), np.sinh(s))]
-        else:
-            chain = [(Tilt() if series == "geometric" else Logarithmic() if series == "logarithmic" else Polynomial(series), s)]
-        return chain if kind == "max" else [(Mirrored(warp), each) for warp, each in chain]
-
-
-def _checked_series(series: Mapping[int, float]) -> dict[int, float]:
-    sound = all(isinstance(n, Integral) and isinstance(a, Real) and n >= 1 and 0 <= a < np.inf for n, a in series.items())
-    if not (sound and any(series.values())):
-        raise ValueError("A series maps whole numbers n ≥ 1 to coefficients that are not negative, and not all zero.")
-    return {int(n): float(a) for n, a in sorted(series.items()) if a}
-
-
-def _crossovers(series: dict[int, float]) -> tuple[float, ...]:
-    """Starts for log theta around the point where the last term of the series overtakes the first."""
-    first, last = min(series), max(series)
-    span = max(last - first, 1)
-    centre = float(np.log(series[first] / series[last])) / span
-    return -WALL, *(centre + odds / span for odds in (0, -2, 2, -5, 5))
+    def _count(self, *shapes: Value) -> tuple[Series, str, Value]:
+        return self._series, self._kind, shapes[-1]
 
 
 def _kumaraswamy(*powers: Value) -> Chain:
@@ -279,7 +247,7 @@ def _kumaraswamy(*powers: Value) -> Chain:
     return list(zip([Power(), Mirrored(Power()), Power()], powers, strict=False))
 
 
-class GQLogarithmic(Transform):
+class GQLogarithmic(Compound):
     """S = log(1 − (1 − p)·g(G))/log p, where G is the CDF of `base` and g is a generator.
 
     Parameters
@@ -299,7 +267,6 @@ class GQLogarithmic(Transform):
         "power": ((Parameter("beta"),), lambda s: [(Power(), s), (Tilt(), -LOG_HALF)]),
         "odds_ratio": ((Parameter("beta"),), lambda s: [(OddsPower(), s)]),
     }
-    _count = Count("logarithmic", "min", 0)
 
     def __init__(self, base: Family | str, generator: str) -> None:
         super().__init__(base)
@@ -310,4 +277,7 @@ class GQLogarithmic(Transform):
 
     def _chain(self, *added: Value) -> Chain:
         generate = self._GENERATORS[self._options["generator"]][1]
-        return [*generate(*added[:-1]), (Mirrored(Logarithmic()), -softplus(-added[-1]))]
+        return generate(*added[:-1]) + super()._chain(*added)
+
+    def _count(self, *shapes: Value) -> tuple[Series, str, Value]:
+        return get_series("logarithmic"), "min", -softplus(-shapes[-1])

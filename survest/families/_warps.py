@@ -27,6 +27,9 @@ class Warp:
         return base and self.tails(base, s)
 
 
+Chain = list[tuple[Warp, Value]]
+
+
 class Mirrored(Warp):
     """The same map, applied to the survival function."""
 

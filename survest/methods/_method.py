@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from survest._likelihood._problem import Covariates, Problem
+from survest._numerics._parallel import generator
 from survest.data._batch import Batch
 from survest.exceptions import NoEstimateError
 from survest.families import Family
@@ -38,7 +39,7 @@ class Method(BaseEstimator):
     _needs_a_maximum = True
 
     def _estimate(self, problem: Problem, random_state: Any) -> Estimates:
-        seeds = np.random.default_rng(random_state).spawn(problem.batch.size)
+        seeds = generator(random_state).spawn(problem.batch.size)
         results = Estimates.failed(problem.family, [""] * len(seeds), _n_coefficients(problem.covariates))
         for index, seed in enumerate(seeds):
             try:
@@ -72,6 +73,7 @@ class Method(BaseEstimator):
                 reasons[tied & (reasons == "")] = _POINT_MASS
             if not self._needs_a_maximum or (len(fixed) == len(family._slots) and covariates is None):
                 reasons[:], tied[:] = "", False
+                reasons[~((batch.counts > 0) & ((batch.lower > 0) | (batch.upper < np.inf))).any(axis=1)] = _NO_FAILURES
 
             sound = reasons == ""
             if sound.all():

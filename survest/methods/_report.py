@@ -1,5 +1,7 @@
 """Turn the ends of a search into estimates, with a status and a message that says what to do."""
 
+from typing import Any
+
 import numpy as np
 
 from survest._likelihood._problem import Problem
@@ -15,9 +17,12 @@ def identifiable(problem: Problem) -> Problem:
     return problem.holding({index: parameters[index].linked(parameters[index].starts[0]) for index in spare})
 
 
-def at_points(problem: Problem, raw: np.ndarray, log_likelihood: np.ndarray) -> Estimates:
+def at_points(problem: Problem, raw: np.ndarray, samples: np.ndarray, log_likelihood: Any = None) -> Estimates:
     """Converged estimates at these raw coordinates, as yet with no errors."""
     family, n_raw = problem.family, problem.chart.n_raw
+    if log_likelihood is None:
+        x = problem.coordinates(raw, samples)
+        log_likelihood = problem.log_likelihood(problem(x, samples, order=0), x, samples)
     results = Estimates.failed(family, [""] * len(raw), raw.shape[1] - n_raw)
     results.raw, results.log_likelihood = raw, log_likelihood
     results.values.T[:] = [*family._values(raw.T[:n_raw]), *raw.T[n_raw:]]
@@ -32,21 +37,21 @@ def report(asked: Problem, problem: Problem, summits: Summits, objective: str = 
     best = summits.pick(choose(problem, summits))
     raw, jacobian = problem.raw(best.x, samples)
     value = best.value if objective == "likelihood" else problem(best.x, samples, order=0)
-    results = at_points(problem, raw, problem.log_likelihood(value, best.x, samples))
+    results = at_points(problem, raw, samples, problem.log_likelihood(value, best.x, samples))
     flat = is_flat(problem, best)
     if objective == "likelihood":
         results.set_root(jacobian * ~best.held[:, None] @ (best.axes * np.where(flat, 0.0, best.curvature**-0.5)[:, None]))
         results.has_error[:] = True
         results.has_error[:, list(problem.fixed)] = False
-        if family._threshold:
-            _settle_thresholds(problem, best, results)
+    if family._threshold:
+        _settle_thresholds(problem, best, results)
 
     names = [*family.parameter_names, *(problem.covariates.names if problem.covariates else [])]
     if entangled := list(redundancy(family, asked.chart.fixed).entangled):
         spare = " and ".join(names[index] for index in problem.fixed if index not in asked.fixed)
         results.status[:], results.has_error[:, entangled] = UNIDENTIFIED, False
         results.message[:] = (
-            f"In {family.name}, {_listed([names[index] for index in entangled])} act only in combination, so they have "
+            f"In {family.name}, {listed([names[index] for index in entangled])} act only in combination, so they have "
             f"no standard errors, and {spare} was held still. Predictions are sound. To estimate the others, give "
             f"{spare} a value with `fixed`."
         )
@@ -60,7 +65,7 @@ def report(asked: Problem, problem: Problem, summits: Summits, objective: str = 
     return results
 
 
-def _listed(words: list[str]) -> str:
+def listed(words: list[str]) -> str:
     return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)
 
 
@@ -97,7 +102,7 @@ def _explain_limit(
     ridges = (np.eye(len(walls)) + inverse @ end.hessian)[:, walls]
     ways = np.hstack([end.axes[:, flat], ridges]) if flat.any() or walls.any() else end.axes[:, :1]
     outward = np.array([slot >= 2 for slot in problem.chart.slots] + [True] * problem.n_effects)
-    heading = end.x * outward if (abs(ways[outward]) > 0.1).any() else end.x - np.sign(end.x) * 0 + end.gradient
+    heading = end.x * outward if (abs(ways[outward]) > 0.1).any() else end.gradient
     moves = jacobian @ (ways * np.where(heading @ ways < 0, -1, 1))
     linked = np.vstack([family._linked_map()(*results.raw[sample, :n_raw], order=1)[1] @ moves[:n_raw], moves[n_raw:]])
 
@@ -114,7 +119,7 @@ def _explain_limit(
     if _too_few_times(problem, sample):
         results.status[sample] = UNIDENTIFIED
         results.message[sample] = (
-            f"The data have too few distinct times to tell {_listed([names[index] for index in runaway])} apart, so "
+            f"The data have too few distinct times to tell {listed([names[index] for index in runaway])} apart, so "
             "they have no standard errors, and predictions hold at those times only. Hold one with `fixed`, or choose "
             "a family with fewer parameters."
         )
@@ -123,13 +128,13 @@ def _explain_limit(
     for index in runaway:
         sign = np.sign(change[index, abs(change[index]).argmax()])
         limit = family._parameters[index].domain.unlink(sign * np.inf) if index < len(real) else sign * np.inf
-        limits.append(f"{names[index]} → {limit:g}")
+        limits.append(f"{names[index]} tends to {limit:g}")
     cure = "Choose a simpler family, or hold a parameter with `fixed`."
     if runaway.max(initial=0) >= len(real):
         cure = "A group of rows may have no events: merge it with another, or set a penalizer."
     results.status[sample] = BOUNDARY
     results.message[sample] = (
-        f"The {objective} of {family.name} has its best value at a limit, where {_listed(limits).replace('→', 'tends to')}. The fit is a point "
+        f"The {objective} of {family.name} has its best value at a limit, where {listed(limits)}. The fit is a point "
         f"close to it: predictions work, but those parameters have no meaning or standard errors. {cure}"
     )
 

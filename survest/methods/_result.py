@@ -64,8 +64,19 @@ class Estimates:
         root = np.concatenate([jacobian @ self.root[:, :n_raw], self.root[:, n_raw:]], axis=1)
         return np.hstack([linked, self.raw[:, n_raw:]]), np.where(self.has_error[:, :, None], root, np.nan)
 
+    def detail(self, name: str, sample: int = 0) -> Any:
+        return (self.details[sample] or {}).get(name)
+
+    def uncertainty(self, family: Family, alpha: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A factor of the values' covariance, and their intervals: equal-tailed ones from a posterior, else Wald's."""
+        root, lower, upper = self.wald(family, alpha)
+        for sample in np.flatnonzero(self.details):
+            if (posterior := self.detail("posterior", sample)) is not None and posterior._has_draws:
+                root[sample], lower[sample], upper[sample] = posterior._uncertainty(alpha)
+        return root, lower, upper
+
     def wald(self, family: Family, alpha: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """A factor of the values' covariance, and the ends of their intervals, which stay in each one's domain."""
+        """The same from the covariance alone. Intervals are symmetric on the linked scale, so they stay in the domain."""
         linked, root = self.linked(family)
         reach = ndtri(1 - alpha / 2) * np.linalg.norm(root, axis=2)
         ends = np.array([linked - reach, linked + reach])

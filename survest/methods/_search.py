@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from survest._likelihood._problem import Problem
-from survest._likelihood._starts import Starts, starts
-from survest._numerics._newton import FLAT, maximise, pinned, without
+from survest._likelihood._starts import Starts, starts, with_effects
+from survest._numerics._newton import FLAT, Climbs, maximise, pinned, without
 
 _TOLERANCE = 2e-11  # of the objective, per failure
 _SKETCH_ABOVE = 6_000  # rows × starts
@@ -43,9 +44,25 @@ def climb(problem: Problem, start: Starts, objective: Callable[..., Any] | None 
     count, width, size = start.x.shape
     owner = np.arange(count).repeat(width)
     x, low, high = (each.reshape(count * width, size) for each in start)
-    function, precision = objective or problem, tolerance(problem)[owner]
-    found = maximise(lambda points, rows: function(points, owner[rows]), x, low, high, precision)
-    return survey(problem, found.x, found.value, found.gradient, found.hessian, found.settled, low, high)
+    function, abandon = objective or problem, partial(hopeless, problem, width) if width > 1 else None
+    end = maximise(lambda x, rows: function(x, owner[rows]), x, low, high, tolerance(problem)[owner], abandon)
+    return survey(problem, end.x, end.value, end.gradient, end.hessian, end.settled, low, high)
+
+
+def hopeless(problem: Problem, width: int, ended: Climbs, running: Climbs, iteration: int) -> Any:
+    """Once a maximum is in hand: the climbs that are about to reach it, cannot catch it up, or are degenerate."""
+    if not ended.at_maximum.any():
+        return False
+    heights = np.where(ended.at_maximum, ended.value, -np.inf).reshape(-1, width)
+    samples = running.start // width
+    top = (heights.argmax(axis=1) + width * np.arange(len(heights)))[samples]
+    behind = heights.ravel()[top] - running.value
+    lost = (behind > 0) & (abs(running.x - ended.x[top]).max(axis=1) < 0.15)
+    if iteration >= 14:
+        lost |= behind > 50 * running.pace
+    if iteration >= 6:
+        lost |= (behind > -np.inf) & _degenerate(problem, running.x, running.hessian, ended.hessian[top], samples, 0.1)
+    return lost
 
 
 def survey(problem: Problem, *arrays: np.ndarray) -> Summits:
@@ -53,12 +70,14 @@ def survey(problem: Problem, *arrays: np.ndarray) -> Summits:
     x, value, gradient, hessian, settled, low, high = arrays
     count = problem.batch.size
     held = pinned(x, gradient, low, high)
-    information = np.where((value > -np.inf)[:, None, None], -hessian, 0.0)
     scale = problem.outline.failures.repeat(len(x) // count)[:, None]
-    curvature, axes = np.linalg.eigh(without(held, information / scale[:, :, None]) if held.any() else information / scale[:, :, None])
-    # A threshold against the first failure is an ordinary estimate; any other wall stands for a limit.
-    walled = (held & ~threshold_axis(problem)).any(axis=1)
-    interior = settled & ~walled & (curvature > FLAT * _TOLERANCE).all(axis=1)
+    information = -hessian / scale[:, :, None]
+    if held.any():
+        information = without(held, information)
+        # A threshold against the first failure is an ordinary estimate; any other wall stands for a limit.
+        settled = settled & ~(held & ~threshold_axis(problem)).any(axis=1)
+    curvature, axes = np.linalg.eigh(information)
+    interior = settled & (curvature > FLAT * _TOLERANCE).all(axis=1)
     parts = x, value, gradient, hessian, held, curvature * scale, axes, interior, low, high
     return Summits._make(each.reshape(count, len(x) // count, *each.shape[1:]) for each in parts)
 
@@ -72,21 +91,14 @@ def threshold_axis(problem: Problem) -> np.ndarray:
     return np.array([slot == 0 and problem.family._threshold != 0 for slot in slots], dtype=bool)
 
 
-def search(problem: Problem, extra: np.ndarray | None = None) -> Summits:
+def search(problem: Problem, climb: Callable[[Problem, Starts], Summits] = climb) -> Summits:
     """Climb the likelihood from all the starts. A large sample is searched on its sketch, and finished in full."""
     start = starts(problem)
-    if extra is not None:
-        more = extra[:, None], start.low[:, :1], start.high[:, :1]
-        start = Starts._make(np.concatenate(pair, axis=1) for pair in zip(start, more, strict=True))
     if problem.batch.size == 1 and problem.terms.n_rows > max(_SKETCH_ABOVE // start.x.shape[1], 500):
         rough = climb(problem.sketched, start)
         keep = _contenders(problem, rough)
         start = Starts(rough.x[:, keep], rough.low[:, keep], rough.high[:, keep])
-    if problem.covariates is not None:
-        effects = problem.covariates.start / problem.unit, -np.inf, np.inf
-        shape = (*start.x.shape[:2], problem.n_effects)
-        start = Starts._make(np.dstack([own, np.broadcast_to(more, shape)]) for own, more in zip(start, effects, strict=True))
-    return climb(problem, start)
+    return climb(problem, with_effects(problem, start))
 
 
 def distinct(summits: Summits, sample: int, climbs: np.ndarray) -> list[int]:
@@ -118,22 +130,28 @@ def choose(problem: Problem, summits: Summits) -> np.ndarray:
     higher = value > (value[rows, top] + 10 * tolerance(problem))[:, None]
     has_maximum = interior.any(axis=1)
     if (higher & has_maximum[:, None]).any():
-        higher &= ~_degenerate(problem, summits, top)
+        samples, climbs = np.nonzero(higher)
+        ends = summits.x[samples, climbs], summits.hessian[samples, climbs], summits.hessian[samples, top[samples]]
+        higher[samples, climbs] = ~_degenerate(problem, *ends, samples, 0.2)
     rival = np.where(higher | ~has_maximum[:, None], value, -np.inf)
     return np.where(higher.any(axis=1) | ~has_maximum, rival.argmax(axis=1), top)
 
 
-def _degenerate(problem: Problem, summits: Summits, top: np.ndarray) -> np.ndarray:
-    """Whether a limit owes its height to an edge or a spike of the density that closes in on an observation.
+def _degenerate(
+    problem: Problem, x: np.ndarray, hessian: np.ndarray, at_maximum: np.ndarray, samples: np.ndarray, fraction: float
+) -> np.ndarray:
+    """Whether a point owes its height to an edge or a spike of the density that closes in on an observation.
 
-    Such an edge pins the location far more sharply than at the interior maximum, while the spread that it comes from
-    has collapsed to a fraction of the law's real width.
+    Such an edge pins the location far more sharply than the Hessian `at_maximum` does, while the spread that it comes
+    from has collapsed to a fraction of the law's real width.
     """
-    slots, (count, width, size) = problem.chart.slots, summits.x.shape
-    if 0 not in slots:
-        return np.zeros((count, width), dtype=bool)
-    sharpness = abs(summits.hessian[:, :, slots.index(0), slots.index(0)]) / problem.unit[:, None] ** 2
-    ratio = sharpness / sharpness[np.arange(count), top][:, None]
-    raw, _ = problem.raw(summits.x.reshape(-1, size), np.arange(count).repeat(width))
-    collapsed = np.exp(2 * raw[:, 1]).reshape(count, width) * sharpness < 0.2 * problem.outline.failures[:, None]
-    return (ratio > 20) | ((ratio > 1.5) & collapsed)
+    if 0 not in problem.chart.slots:
+        return np.zeros(len(x), dtype=bool)
+    at = problem.chart.slots.index(0)
+    sharpness = abs(hessian[:, at, at])
+    ratio = sharpness / abs(at_maximum[:, at, at])
+    if not (ratio > 1.5).any():
+        return ratio > 1.5
+    log_spread = problem.mapped(problem.chart.to_raw, x[:, : problem.chart.size], samples)[0][:, 1]
+    share = np.exp(2 * log_spread) * sharpness / (problem.unit**2 * problem.outline.failures)[samples]
+    return (ratio > 1.5) & ((share < fraction) | (log_spread < np.log(1e-3 * problem.unit[samples])))

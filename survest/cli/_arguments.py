@@ -1,0 +1,108 @@
+"""The command's options. Nothing here may import the scientific stack."""
+
+import argparse
+import math
+from collections.abc import Sequence
+from typing import NoReturn
+
+from survest import __version__
+
+DATASETS = ("ball_bearings", "guinea_pigs", "head_neck_cancer", "lung", "repair_times", "toy_prices")
+_COLUMNS = {
+    "time": "durations; 120+ is a censored time",
+    "event": "1, yes or true marks an event",
+    "censored": "1, yes or true marks a censored row",
+    "lower": "lower bounds, 0 if left-censored",
+    "upper": "upper bounds, inf if right-censored",
+    "start": "start dates",
+    "end": "end dates; durations are then in days",
+    "entry": "ages at late entry",
+    "weight": "how many units each row stands for",
+}
+READING = (*_COLUMNS, "event_value", "decimal", "date_order", "drop_missing", "sheet", "encoding")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"survest: error: {message}\nSee '{self.prog} --help'.\n")
+
+
+def _number(text: str) -> float:
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number like 2.5; separate several with spaces")
+
+
+def _time(text: str) -> float:
+    if (value := _number(text)) < 0:
+        raise argparse.ArgumentTypeError(f"a time cannot be negative, as {text} is")
+    return value
+
+
+def _probability(text: str) -> float:
+    if not 0 <= (value := _number(text)) <= 1:
+        raise argparse.ArgumentTypeError(f"{text} is not between 0 and 1; write 10 percent as 0.1")
+    return value
+
+
+def _setting(text: str) -> tuple[str, float]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+    return name.strip(), _number(value)
+
+
+def _add_input(parser: argparse.ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument("file", nargs="?", metavar="FILE", help="CSV, TSV, text or .xlsx; - is standard input")
+    source.add_argument("--dataset", choices=DATASETS, metavar="NAME", help=f"a sample: {', '.join(DATASETS)}")
+    group = parser.add_argument_group(
+        "columns", "Usual names are found unaided. Give a name, a number from 1, or none."
+    )
+    for role, text in _COLUMNS.items():
+        group.add_argument(f"--{role}", metavar="COLUMN", help=text)
+    add = parser.add_argument_group("reading", "For what the file leaves open.").add_argument
+    add("--event-value", action="append", metavar="CODE", help="the code that means an event; may be repeated")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    add("--date-order", choices=("dmy", "mdy", "ymd"), help="the order of day, month and year")
+    add("--drop-missing", action="store_true", default=None, help="leave out rows with a missing cell")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--encoding", metavar="NAME", help="the text encoding, such as cp1251")
+
+
+def _add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, default=0, help="for methods that draw random numbers (default: 0)")
+    add = parser.add_argument_group("output").add_argument
+    add("--at", nargs="+", action="extend", default=[], type=_time, metavar="TIME", help="give survival at these times")
+    text = "give the times by which these fractions have failed"
+    add("--quantiles", nargs="+", action="extend", default=[], type=_probability, metavar="P", help=text)
+    add("--json", action="store_true", help="print JSON instead of tables")
+    add("--plot", metavar="FILE", help="draw the diagnostic page, as .png, .pdf or .svg")
+    add("--save", metavar="FILE", help="store the model, for survest.from_json")
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """The parsed arguments. Abbreviations are refused, since a new option would break them."""
+    parser = _Parser(prog="survest", description="Fit and rank lifetime distributions.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"survest {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+
+    compare = command("compare", "rank the families, and describe the best")
+    compare.add_argument("--families", nargs="+", action="extend", metavar="NAME", help="the candidates, or all")
+    criteria = ("aic", "aicc", "bic", "hqc", "cv")
+    compare.add_argument("--criterion", type=str.lower, choices=criteria, default="aic", help="default: aic")
+    fit = command("fit", "fit one family")
+    fit.add_argument("--family", default="weibull", metavar="NAME", help="see 'survest families' (default: weibull)")
+    fit.add_argument("--method", default="mle", metavar="NAME", help="such as mle (the default), em or bayes")
+    fit.add_argument("--fixed", action="append", type=_setting, metavar="NAME=VALUE", help="hold a parameter")
+    for each in (compare, fit):
+        _add_input(each)
+        _add_output(each)
+    command("families", "list the families").add_argument("--json", action="store_true", help="print JSON")
+    return parser.parse_args(argv)
