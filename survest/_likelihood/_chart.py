@@ -126,7 +126,9 @@ class Chart:
             if 1 in self.slots:
                 log_spread = np.log((last - first) / (high - low))
             # With no spread to give, the end of the law that falls off faster is the one to match.
-            middle = self._quantile(Tails.of_logit(0.5 * (Tails(*variables[2:4]).logit + Tails(*variables[4:6]).logit)), shapes)
+            middle = self._quantile(
+                Tails.of_logit(0.5 * (Tails(*variables[2:4]).logit + Tails(*variables[4:6]).logit)), shapes
+            )
             share = 0.5 if 1 in self.slots else (middle - low) / (high - low)
             location = (1 - share) * (first - np.exp(log_spread) * low) + share * (last - np.exp(log_spread) * high)
             return self._x([location, log_spread, *shapes], constants)

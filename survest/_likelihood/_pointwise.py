@@ -12,7 +12,9 @@ from survest.families import Distribution
 from survest.families._law import Tails
 
 
-def row_log_likelihoods(law_of: Callable[[np.ndarray], Distribution], data: Lifetimes, lead: tuple[int, ...] = ()) -> np.ndarray:
+def row_log_likelihoods(
+    law_of: Callable[[np.ndarray], Distribution], data: Lifetimes, lead: tuple[int, ...] = ()
+) -> np.ndarray:
     """Unweighted, and 0 for a row of weight 0. `law_of(rows)` is those rows' law; it may hold `lead` axes of draws."""
     total = np.zeros((*lead, len(data)))
     with np.errstate(all="ignore"):

@@ -117,7 +117,7 @@ class Problem:
         return smooth(*points.T, *(constants if points.shape[1] else self._constants[:, samples]), order=order)
 
     def raw(self, x: np.ndarray, samples: np.ndarray, order: int = 1) -> list[np.ndarray]:
-        """Raw coordinates and, at order 1, their Jacobian."""
+        """Raw coordinates, with their derivatives up to the order."""
         k = self.chart.size
         own = self.mapped(self.chart.to_raw, x[:, :k], samples, order)
         return own if self.covariates is None else self.with_coefficients(own, x, self.chart.n_raw)
@@ -138,7 +138,9 @@ class Problem:
         x = self.mapped(self.chart.from_raw, raw[:, : self.chart.n_raw], samples)[0]
         if self.covariates is None:
             return x
-        return np.hstack([x, raw[:, self.chart.n_raw :] @ np.linalg.pinv(self.unit * self.covariates.to_coefficients).T])
+        return np.hstack(
+            [x, raw[:, self.chart.n_raw :] @ np.linalg.pinv(self.unit * self.covariates.to_coefficients).T]
+        )
 
     def penalty(self, x: np.ndarray) -> Any:
         if self.covariates is None:
@@ -164,7 +166,9 @@ class Problem:
         assert self.covariates is not None
         k, q, unit = self.chart.size, self.n_effects, self.unit[0]
         effects, b = x[:, k:], linear[:, 1:2]
-        value, *derivatives = self.terms(np.hstack([linear[:, :1], -unit * b * effects, linear[:, 1:]]), samples, len(slopes))
+        value, *derivatives = self.terms(
+            np.hstack([linear[:, :1], -unit * b * effects, linear[:, 1:]]), samples, len(slopes)
+        )
         if not slopes:
             return value - self.penalty(x)
 

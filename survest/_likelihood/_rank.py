@@ -37,7 +37,10 @@ def _find(family: Family, free: list[int]) -> Redundancy:
         idle = np.linalg.norm(scores[:, index]) < 1e-2
         if family._slots[index] >= 2 and (idle or np.linalg.norm(scores[:, index] - scores[:, kept] @ mix) < 1e-8):
             spare.append(index)
-            entangled |= {index, *(other for other, part in zip(kept, mix, strict=True) if abs(part) > 1e-5 and not idle)}
+            entangled |= {
+                index,
+                *(other for other, part in zip(kept, mix, strict=True) if abs(part) > 1e-5 and not idle),
+            }
         else:
             kept.append(index)
     return Redundancy(tuple(spare), tuple(sorted(entangled)))

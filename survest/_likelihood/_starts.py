@@ -29,7 +29,11 @@ def starts(problem: Problem) -> Starts:
     limit = walls(problem)[:, None]
     x = _spanning(problem, shapes) if 0 in chart.slots else _best_of_cloud(problem, shapes, limit)
     low, high = np.broadcast_to(-limit, x.shape), np.broadcast_to(limit, x.shape)
-    return _between_kinks(problem, x, low, high) if problem.family._threshold and 0 in chart.slots else Starts(x, low, high)
+    return (
+        _between_kinks(problem, x, low, high)
+        if problem.family._threshold and 0 in chart.slots
+        else Starts(x, low, high)
+    )
 
 
 def with_effects(problem: Problem, start: Starts) -> Starts:
@@ -37,14 +41,19 @@ def with_effects(problem: Problem, start: Starts) -> Starts:
     if problem.covariates is None:
         return start
     effects, shape = (problem.covariates.start / problem.unit, -np.inf, np.inf), (*start.x.shape[:2], problem.n_effects)
-    return Starts._make(np.dstack([own, np.broadcast_to(more, shape)]) for own, more in zip(start, effects, strict=True))
+    return Starts._make(
+        np.dstack([own, np.broadcast_to(more, shape)]) for own, more in zip(start, effects, strict=True)
+    )
 
 
 def walls(problem: Problem) -> np.ndarray:
     """How far each coordinate may run from 0, by sample. The wall of a shape stands for its limit at infinity."""
     chart, outline = problem.chart, problem.outline
     own = [problem.family._parameters[index].wall for index in chart.free]
-    limit = np.tile([(np.inf, 60.0)[slot] if slot < 2 else wall for slot, wall in zip(chart.slots, own, strict=True)], (len(outline.centre), 1))
+    limit = np.tile(
+        [(np.inf, 60.0)[slot] if slot < 2 else wall for slot, wall in zip(chart.slots, own, strict=True)],
+        (len(outline.centre), 1),
+    )
     if chart.n_raw > 2 and not (0 in chart.slots and 1 in chart.slots):
         # A shape must then do the work of the missing coordinate, and may rightly be huge.
         work = 10 / outline.spread * (1 if 0 in chart.slots else 1 + abs(outline.centre))
@@ -142,7 +151,10 @@ def _between_kinks(problem: Problem, x: np.ndarray, low: np.ndarray, high: np.nd
 
     # Each wall stands a rounding error inside its stretch.
     margin = 2e-15 * (1 + abs(edge) + abs(outline.centre[:, None]))
-    ends = [(side * each - outline.centre[:, None]) / problem.unit[:, None] for each in (kinks[:, 1:] + margin, kinks[:, :-1] - margin)]
+    ends = [
+        (side * each - outline.centre[:, None]) / problem.unit[:, None]
+        for each in (kinks[:, 1:] + margin, kinks[:, :-1] - margin)
+    ]
     count = ends[0].shape[1]
     x, low, high = (np.repeat(each, count, axis=1) for each in (x, low, high))
     near, far = (np.tile(each, x.shape[1] // count) for each in ends[::-1])

@@ -158,7 +158,9 @@ class Smooth:
         shape, k = np.broadcast(0.0, *inputs).shape, self._size
         with np.errstate(all="ignore"):
             flat = self.program(order).stacked(shape, *inputs)
-        terms = flat.transpose(*range(1, flat.ndim), 0).reshape(*shape, len(self._formulas), (1, 1 + k, 1 + k + k * k)[order])
+        terms = flat.transpose(*range(1, flat.ndim), 0).reshape(
+            *shape, len(self._formulas), (1, 1 + k, 1 + k + k * k)[order]
+        )
         if order < 2:
             return [terms[..., 0], terms[..., 1:]][: order + 1]
         return [terms[..., 0], terms[..., 1 : k + 1], terms[..., k + 1 :].reshape(*terms.shape[:-1], k, k)]

@@ -40,7 +40,8 @@ class Scheme:
         if seen and times[-1] > latest:
             self._refuse(f"it has a failure at {times[-1]:g}, after the test must have stopped, at {latest:g}")
         if seen > m and times[-1] > earliest:
-            self._refuse(f"it has {seen} failures, but the test stops at {max(times[m - 1], earliest):g}, with failure {m} in hand")
+            end = max(times[m - 1], earliest)
+            self._refuse(f"it has {seen} failures, but the test stops at {end:g}, with failure {m} in hand")
         if seen < m and latest == np.inf:
             self._refuse(f"it has {seen} failures, but the test runs until there are {m}")
         stop = latest if seen < m else max(earliest, times[m - 1])
@@ -53,7 +54,9 @@ class Scheme:
         """Censor a complete sample as this test would have. The rows keep their order."""
         complete = as_lifetimes(lifetimes)
         if not complete.event_observed.all() or complete.entry.any() or (complete.weights != 1).any():
-            raise ValueError("A scheme censors a complete sample: one exact lifetime per unit, with no entry or weights.")
+            raise ValueError(
+                "A scheme censors a complete sample: one exact lifetime per unit, with no entry or weights."
+            )
         if len(complete) != self._plan.n:
             raise ValueError(f"{self!r} puts {self._plan.n} units on test, but the sample has {len(complete)}.")
         return self._stamped(self._run(complete.lower[None], generator(random_state)).lifetimes())

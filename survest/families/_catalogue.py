@@ -1,7 +1,7 @@
 """The families that have names."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from survest.exceptions import _unknown_name
@@ -113,7 +113,14 @@ def get_family(name: str | Family, **options: Any) -> Family:
     if (known := _BY_SPELLING.get(_spelling(name))) is None:
         raise _unknown_name("family", name, [*_CATALOGUE, *_ALIASES])
     if unknown := options.keys() - ({"m"} if known.endswith("binomial") else set()):
-        raise ValueError(f"{known} has no option {unknown.pop()!r}. Parameters go in a second call: get_family(name)(...).")
-    family = _CATALOGUE[known](**options)
-    family._catalogue_entry = known, {key: int(value) for key, value in options.items() if value is not None}
+        raise ValueError(
+            f"{known} has no option {unknown.pop()!r}. Parameters go in a second call: get_family(name)(...)."
+        )
+    return _made(known, **{key: value for key, value in options.items() if value is not None})
+
+
+@lru_cache(maxsize=256, typed=True)
+def _made(name: str, **options: Any) -> Family:
+    family = _CATALOGUE[name](**options)
+    family._catalogue_entry = name, {key: int(value) for key, value in options.items()}
     return family

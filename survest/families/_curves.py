@@ -25,6 +25,13 @@ def quiet(function: F) -> F:
     return silenced  # type: ignore[return-value]
 
 
+def as_times(values: ArrayLike) -> np.ndarray:
+    array = np.asarray(values)
+    if array.dtype.kind in "mM":  # NumPy would count their nanoseconds
+        raise ValueError("Times must be numbers in the unit of the fit, such as timedelta / pd.Timedelta(days=1).")
+    return np.asarray(array, dtype=float)
+
+
 def probabilities(values: ArrayLike) -> np.ndarray:
     array = np.asarray(values, dtype=float)
     if (bad := ~((array >= 0) & (array <= 1))).any():
@@ -56,7 +63,7 @@ class Curves:
 
     @quiet
     def _tail(self, t: ArrayLike, field: str) -> Any:
-        t = np.asarray(t, dtype=float)
+        t = as_times(t)
         (value,) = self._logs(np.log(t), field)
         if not ((t > 0) & (t < np.inf)).all():
             value = np.where(t == np.inf, getattr(self._limit(), field), np.where(np.isnan(t), t, value))
@@ -66,7 +73,7 @@ class Curves:
     @quiet
     def _rate(self, t: ArrayLike, field: str) -> Any:
         """A log density or log hazard, per unit of time."""
-        t = np.asarray(t, dtype=float)
+        t = as_times(t)
         value = self._logs(np.log(t), field)[0] - np.log(t)
         if (t == 0).any():
             # Near 0 it behaves as a power of t: the limit is 0, infinity or a constant.
@@ -136,14 +143,17 @@ class Curves:
         return self.ppf(generator(random_state).random(size))
 
     @quiet
-    def _conditional_logsf(self, extra: Any, age: Any) -> np.ndarray:
-        """log P(T > age + extra | T > age)."""
+    def _survival_after(self, extra: Any, age: Any) -> np.ndarray:
+        """P(T > age + extra | T > age), where an age of None is 0."""
+        extra, age = as_times(extra), as_times(0.0 if age is None else age)
+        if not ((age >= 0) & (age < np.inf)).all():
+            raise ValueError("conditional_after must hold finite ages that are not negative.")
         so_far = self.logsf(age)
         value = np.minimum(self.logsf(age + extra) - so_far, 0.0)
         if np.any(so_far < _DEEP):  # there the difference has no digits, and whatever is left ends almost at once
             brief = (so_far < _DEEP) & ~(value < 1e-5 * so_far)
             value = np.where(brief, np.where(extra > 0, -extra * self.hazard(age + extra / 2), 0.0), value)
-        return value
+        return np.exp(value)
 
     @quiet
     def _remaining_life(self, survival: Any, age: Any) -> np.ndarray:

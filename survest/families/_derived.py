@@ -108,7 +108,10 @@ class Predictive(Mixture):
     def _part(self, index: Any) -> Distribution:
         return Member(self._family, np.moveaxis(self._raw[index], -1, 0))
 
+    def _drawn(self, random: np.random.Generator, size: Any = None) -> Distribution:
+        return self._part(random.choice(len(self._raw), size, p=self._weights))
+
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """Random lifetimes, each from a draw of its own."""
         random = generator(random_state)
-        return self._part(random.choice(len(self._raw), size, p=self._weights)).rvs(size, random)
+        return self._drawn(random, size).rvs(size, random)

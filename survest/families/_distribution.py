@@ -13,7 +13,7 @@ from scipy.optimize import minimize_scalar
 
 from survest._numerics._logspace import log1mexp
 from survest._numerics._quadrature import log_integral
-from survest.families._curves import _DEEP, Curves, quiet
+from survest.families._curves import _DEEP, Curves, as_times, quiet
 from survest.families._law import Tails
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def _each(function: Callable[[float], float], values: ArrayLike) -> Any:
-    array = np.asarray(values, dtype=float)
+    array = as_times(values)
     return np.reshape([v if np.isnan(v) else function(v) for v in array.flat], array.shape)[()]
 
 

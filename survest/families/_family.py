@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,6 +26,7 @@ _KINDS: dict[str, Callable[[str], Parameter]] = {
     "probability": lambda name: Parameter(name, UNIT),
 }
 _TRACED: dict[Any, dict[Any, Any]] = {}  # shared by equal families, so that a clone traces nothing again
+_DERIVED = ("_parameters", "_shapes", "_slots", "_traced")
 
 
 class Family:
@@ -106,9 +108,17 @@ class Family:
     def __sklearn_clone__(self) -> Family:
         return self
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key not in _DERIVED}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # A formula may read the attribute, so nothing derived from the old value can be kept.
+        object.__setattr__(self, "__dict__", self.__getstate__())
+        object.__setattr__(self, name, value)
+
     # What a built-in family overrides.
 
-    @property
+    @cached_property
     def _parameters(self) -> tuple[Parameter, ...]:
         kinds = list(self.parameters.values())
         if not kinds or kinds.count("scale") > 1 or kinds.count("exponent") > 1:
@@ -157,16 +167,16 @@ class Family:
 
     def _identity(self) -> tuple[Any, ...]:
         """Equal for families with the same formulas and parameters."""
-        state = [(key, np.asarray(value).tolist()) for key, value in vars(self).items() if key != "_catalogue_entry"]
-        return type(self), repr(state)
+        state = self.__getstate__() | {"_catalogue_entry": None}
+        return type(self), repr([(key, np.asarray(state[key]).tolist()) for key in sorted(state)])
 
     # What follows from it.
 
-    @property
+    @cached_property
     def _shapes(self) -> list[Parameter]:
         return [each for each in self._parameters if each.role == "shape"]
 
-    @property
+    @cached_property
     def _slots(self) -> list[int]:
         """Each parameter's place in `raw`."""
         shapes = iter(range(2, 2 + len(self._parameters)))
@@ -176,19 +186,22 @@ class Family:
     def _can_be_cured(self) -> bool:
         return self._cached("has reach", lambda: self._reach(*symbols(len(self._shapes))) is not None)
 
+    @cached_property
+    def _traced(self) -> dict[Any, Any]:
+        return _TRACED.setdefault(self._identity(), {})
+
     def _cached(self, key: Any, make: Callable[[], Any]) -> Any:
-        store = _TRACED.setdefault(self._identity(), {})
-        if key not in store:
+        if key not in self._traced:
             with np.errstate(all="ignore"):
-                store[key] = make()
-        return store[key]
+                self._traced[key] = make()
+        return self._traced[key]
 
     def _in_log_time(self, *fields: str) -> Smooth:
         """Fields of the law of log T, as a function of `raw` and of log t."""
 
         def formulas(location: Value, log_spread: Value, *rest: Value) -> list[Value]:
             law = self._law((rest[-1] - location) * np.exp(-log_spread), *rest[:-1])
-            return [getattr(law, field) - (0.0 if field in Tails._fields else log_spread) for field in fields]
+            return [getattr(law, field) - (log_spread if field in Law._fields[2:] else 0.0) for field in fields]
 
         return self._cached(fields, lambda: Smooth(formulas, 2 + len(self._shapes), 1))
 
@@ -212,7 +225,7 @@ class Family:
         """The linked parameters, as a function of `raw`."""
         return self._cached("linked", lambda: Smooth(lambda *raw: self._to_linked(raw), 2 + len(self._shapes)))
 
-    def _values(self, raw: Sequence[Value]) -> list[Value]:
+    def _values(self, raw: Any) -> list[Value]:
         """The public parameters."""
         return [each.domain.unlink(u) for each, u in zip(self._parameters, self._to_linked(raw), strict=True)]
 

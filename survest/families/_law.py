@@ -78,6 +78,10 @@ class Law(NamedTuple):
     def tails(self) -> Tails:
         return Tails(self.log_cdf, self.log_sf)
 
+    @property
+    def log_cumulative_hazard(self) -> Value:
+        return self.tails.log_cumulative_hazard
+
     def mirrored(self) -> Law:
         """The law of −Z, at −z."""
         return Law(self.log_sf, self.log_cdf, self.log_pdf, self.log_reverse_hazard, self.log_hazard)

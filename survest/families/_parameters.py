@@ -52,7 +52,7 @@ class Parameter(NamedTuple):
         return np.arcsinh(linked) if self.domain is REAL and self.role == "shape" else self.sign * linked
 
     def linked(self, coordinate: Value) -> Value:
-        return np.sinh(coordinate) if self.domain is REAL and self.role == "shape" else self.sign * coordinate
+        return np.sinh(coordinate) if self.domain is REAL and self.role == "shape" else coordinate / self.sign
 
 
 def scale(name: str = "scale") -> Parameter:

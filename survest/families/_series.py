@@ -74,7 +74,9 @@ def _binomial(m: int) -> Series:
 
 
 def _custom(given: Mapping[int, float]) -> Series:
-    sound = all(isinstance(n, Integral) and isinstance(a, Real) and n >= 1 and 0 <= a < np.inf for n, a in given.items())
+    sound = all(
+        isinstance(n, Integral) and isinstance(a, Real) and n >= 1 and 0 <= a < np.inf for n, a in given.items()
+    )
     if not (sound and any(given.values())):
         raise ValueError("A series maps whole numbers n ≥ 1 to coefficients that are not negative, and not all zero.")
     terms = {int(n): float(a) for n, a in sorted(given.items()) if a}

@@ -1,11 +1,9 @@
 """Families made from other families."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
 from itertools import count
-from numbers import Integral, Real
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from survest._numerics._graph import Value
 from survest._numerics._logspace import LOG_HALF, softplus
@@ -18,16 +16,11 @@ from survest.families._warps import (
     BoundedHazard,
     Chain,
     Cured,
-    Logarithmic,
     Mirrored,
     OddsPower,
-    Poisson,
-    Polynomial,
     Power,
     Tilt,
-    Warp,
 )
-
 
 
 class Transform(Family):
@@ -41,6 +34,9 @@ class Transform(Family):
         self._base = get_family(base)
         self._options: dict[str, Any] = {}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(type(self), **self._options), (self._base,), {"_catalogue_entry": self._catalogue_entry}
+
     def _chain(self, *added: Value) -> Chain:
         return []
 
@@ -48,7 +44,7 @@ class Transform(Family):
     def _threshold(self) -> int:  # type: ignore[override]
         return self._base._threshold
 
-    @property
+    @cached_property
     def _parameters(self) -> tuple[Parameter, ...]:
         parameters = list(self._base._parameters)
         for each in self._added:

@@ -32,6 +32,7 @@ class Sampled(Method):
 
     n_draws: int
     _needs_a_maximum = False
+    _batch_rows = 0
     _parameter_constraints: dict[str, Any] = {
         "priors": [Mapping, None],
         "n_draws": [Interval(Integral, 200, None, closed="left")],
@@ -80,22 +81,17 @@ class Sampled(Method):
 
 
 def _sampling_faults(posterior: Posterior) -> list[str]:
-    table = posterior.summary.rename(index=lambda name: name.removesuffix("_"))
-    table = table[np.ptp(posterior._values, axis=0) > 0]
+    table, values = posterior.summary, posterior._values
+    lower, upper = posterior._interval(values, posterior._weights, "equal_tail", 0.32)
     faults = {
         "R-hat is above 1.05": table["r_hat"] > 1.05,
         "the effective sample size is below 400": ~(table["ess"] >= 400),
-        "the Monte Carlo error is large": ~(table["mcse"] <= 0.05 * np.maximum(abs(table["estimate"]), _width(posterior, table))),
+        "the Monte Carlo error is large": ~(table["mcse"] <= 0.05 * np.maximum(abs(table["estimate"]), upper - lower)),
     }
-    found = [f"{fault} for {listed(list(table.index[rows]))}" for fault, rows in faults.items() if rows.any()]
+    names, varies = np.array(posterior._names), np.ptp(values, axis=0) > 0
+    found = [f"{fault} for {listed(list(at))}" for fault, rows in faults.items() if len(at := names[rows & varies])]
     cure = "Raise n_draws, or give firmer priors; for a posterior with a long tail, use loss='absolute'."
     return [f"The sampling is poor: {'; '.join(found)}. {cure}"] if found else []
-
-
-def _width(posterior: Posterior, table: Any) -> np.ndarray:
-    values = posterior._values
-    lower, upper = posterior._interval(values[:, np.ptp(values, axis=0) > 0], posterior._weights, "equal_tail", 0.32)
-    return 0.5 * (upper - lower)
 
 
 class Bayes(Sampled):
@@ -164,11 +160,13 @@ class Bayes(Sampled):
         else:
             x, weights = _SAMPLERS[self.sampler](posterior, self._chain_length, random)
         results = self._conclude(problem, x, weights, self.sampler, self.loss, self.linex)
-        if loose := [prior.name for at, prior in posterior.priors.items() if prior.is_improper and _is_loose(posterior, at)]:
+        if loose := [
+            prior.name for at, prior in posterior.priors.items() if prior.is_improper and _is_loose(posterior, at)
+        ]:
             results.status[0] = BOUNDARY
             results.message[0] = (
-                f"The improper prior of {listed(loose)} gives no proper posterior, because the likelihood does not fall "
-                "away at one end. The estimates mean nothing: give a proper prior."
+                f"The improper prior of {listed(loose)} gives no proper posterior, because the likelihood does not "
+                "fall away at one end. The estimates mean nothing: give a proper prior."
             )
         return results
 

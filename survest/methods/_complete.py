@@ -55,7 +55,11 @@ def _formulas(family: Family) -> dict[str, Smooth]:
         mean = by(log_sum + np.log(by(log_sum))) - 1
         return [mean, by(mean)]
 
-    return formulas | {"log_pdf": Smooth(first, size), "count": Smooth(each_other, size), "moments": Smooth(moments, size)}
+    return formulas | {
+        "log_pdf": Smooth(first, size),
+        "count": Smooth(each_other, size),
+        "moments": Smooth(moments, size),
+    }
 
 
 class _Imputed(NamedTuple):

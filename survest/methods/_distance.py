@@ -31,7 +31,9 @@ def _padded(rows: Sequence[np.ndarray], fill: float = 0.0) -> np.ndarray:
 
 def objection_to_shapes(family: Family) -> str | None:
     if family._shapes:
-        return f"it is for families with only a location and a spread in log time, and {family.name} has a further shape"
+        return (
+            f"it is for families with only a location and a spread in log time, and {family.name} has a further shape"
+        )
     return None
 
 
@@ -159,7 +161,14 @@ class MaximumSpacing(_Distance):
             weights[np.flatnonzero(exact)[first]] -= 1
             ends = np.r_[start, times, np.inf]
             entry = np.r_[data.entry, data.entry[exact][first], start]
-            samples.append((np.r_[np.maximum(data.lower, data.entry), ends[:-1]], np.r_[data.upper, ends[1:]], entry, np.r_[weights, np.ones(len(ends) - 1)]))
+            samples.append(
+                (
+                    np.r_[np.maximum(data.lower, data.entry), ends[:-1]],
+                    np.r_[data.upper, ends[1:]],
+                    entry,
+                    np.r_[weights, np.ones(len(ends) - 1)],
+                )
+            )
         lower, upper, entry, weights = map(_padded, zip(*samples, strict=True))
         # The entry terms are sorted on their own, so that they do not cut the spacings short.
         blocks = sort_rows(Batch(lower, upper, None, weights))

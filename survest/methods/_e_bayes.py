@@ -76,7 +76,9 @@ class EBayes(Sampled):
             plain = LogPosterior(problem, given)
             found = modes(plain)
             log_s -= is_positive * plain.linked(found.x[0, [found.value.argmax()]])[0][0, averaged]
-        points = qmc.Sobol(2 * len(averaged) or 2, scramble=False).random(_POINTS)[:, : 2 * len(averaged)] + 0.5 / _POINTS
+        points = (
+            qmc.Sobol(2 * len(averaged) or 2, scramble=False).random(_POINTS)[:, : 2 * len(averaged)] + 0.5 / _POINTS
+        )
         a, b = special.betaincinv(self.u, self.v, points[:, ::2]), _HYPERPRIORS[self.hyperprior](points[:, 1::2])
 
         def under(a: np.ndarray, b: np.ndarray) -> LogPosterior:
@@ -108,7 +110,9 @@ class _ScaledPrior(LinkedPrior):
     """A gamma or beta prior with its b given as a share of s, which may itself be too small for a float."""
 
     def __init__(self, hyperparameters: list[float], parameter: Any) -> None:
-        super().__init__(parameter.name, GammaPrior(1, 1) if parameter.domain is POSITIVE else BetaPrior(1, 1), parameter.domain)
+        super().__init__(
+            parameter.name, GammaPrior(1, 1) if parameter.domain is POSITIVE else BetaPrior(1, 1), parameter.domain
+        )
         self._a, self._b, self._log_s = hyperparameters
 
     def __call__(self, u: np.ndarray) -> np.ndarray:

@@ -28,6 +28,7 @@ class EM(Method):
     """
 
     _name = "em"
+    _batch_rows = 2_000
 
     def _estimate(self, problem: Problem, random_state: Any) -> Estimates:
         reduced, runs = identifiable(problem), []
@@ -62,7 +63,9 @@ def _with_louis(problem: Problem, summits: Summits, chosen: np.ndarray) -> Summi
     if not (len(samples) and problem.size):
         return summits
     hessian = summits.hessian.copy()
-    hessian[samples, chosen[samples]] = -Expectation(problem, summits.x[samples, chosen[samples]], samples).information()
+    hessian[samples, chosen[samples]] = -Expectation(
+        problem, summits.x[samples, chosen[samples]], samples
+    ).information()
     parts = summits.x, summits.value, summits.gradient, hessian, summits.interior, summits.low, summits.high
     return survey(problem, *(each.reshape(-1, *each.shape[2:]) for each in parts))
 
@@ -122,7 +125,9 @@ class _Run:
         length = np.sqrt(np.vecdot(first, first) / (np.vecdot(bend, bend) + 1e-300))[:, None, None] * _LADDER[:, None]
         squared = x[:, None] + 2 * length * first[:, None] + length**2 * bend[:, None]
         # With more than one slow direction, a secant through the last few cycles does better than one length can.
-        self.secants[:, rows, (len(self.trace) - 1) % x.shape[1]] = np.array([first, bend]) / (abs(bend).max(axis=1) + 1e-300)[:, None]
+        self.secants[:, rows, (len(self.trace) - 1) % x.shape[1]] = (
+            np.array([first, bend]) / (abs(bend).max(axis=1) + 1e-300)[:, None]
+        )
         firsts, bends = self.secants[:, rows]
         leap = -(first[:, None] @ np.linalg.pinv(bends, rtol=1e-9) @ firsts)
         # Towards a limit the steps shrink below rounding, and only the drift of several cycles shows the way.
@@ -141,7 +146,9 @@ class _Run:
         """The observed likelihood's slope and curvature at the current points. They judge EM, and do not move it."""
         samples = self.samples[rows]
         low, high = (wall[rows] for wall in self.walls)
-        return maximise(lambda x, at: self.problem(x, samples[at]), self.x[rows], low, high, self.tolerance[rows], None, 0)
+        return maximise(
+            lambda x, at: self.problem(x, samples[at]), self.x[rows], low, high, self.tolerance[rows], None, 0
+        )
 
     def _is_done(self, rows: np.ndarray) -> np.ndarray:
         end = self._survey(rows)

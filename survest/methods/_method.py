@@ -37,6 +37,7 @@ class Method(BaseEstimator):
     _name: str
     _parameter_constraints: dict[str, Any] = {}
     _needs_a_maximum = True
+    _batch_rows = 100_000  # how many rows, over all samples, to estimate at once; 0 if samples go one by one
 
     def _estimate(self, problem: Problem, random_state: Any) -> Estimates:
         seeds = generator(random_state).spawn(problem.batch.size)
@@ -63,11 +64,9 @@ class Method(BaseEstimator):
         random_state: Any = None,
         covariates: Covariates | None = None,
     ) -> Estimates:
-        """Estimate every sample. One that has no estimate gets the status "failed" and a message, and stops no other."""
+        """Estimate every sample. One that has no estimate gets the status "failed", and stops no other."""
         with np.errstate(all="ignore"):
             reasons, tied = _obstacles(family, batch, fixed)
-            if covariates is not None:
-                tied[:] = False
             spread_is_free = 1 in (slot for index, slot in enumerate(family._slots) if index not in fixed)
             if spread_is_free:
                 reasons[tied & (reasons == "")] = _POINT_MASS
@@ -109,7 +108,7 @@ def _obstacles(family: Family, batch: Batch, fixed: Mapping[int, Any]) -> tuple[
 
 def _refuse_point_masses(family: Family, results: Estimates, suspects: np.ndarray) -> None:
     """Some families have no spread of their own, yet can narrow without end through a shape."""
-    quartiles = np.log([[0.25], [0.75]])
-    y = family._log_quantile()(*results.raw[suspects].T, quartiles, quartiles[::-1])[0][..., 0]
+    quartiles, n_raw = np.log([[0.25], [0.75]]), 2 + len(family._shapes)
+    y = family._log_quantile()(*results.raw[suspects].T[:n_raw], quartiles, quartiles[::-1])[0][..., 0]
     collapsed = suspects[y[1] - y[0] < 0.1]
-    results.put(collapsed, Estimates.failed(family, [_POINT_MASS] * len(collapsed)))
+    results.put(collapsed, Estimates.failed(family, [_POINT_MASS] * len(collapsed), results.raw.shape[1] - n_raw))

@@ -94,7 +94,11 @@ class Posterior:
         draws, weights = self.draws, self._weights
         values = draws.to_numpy()
         mean, (ess, r_hat) = weights @ values, self._mixing()
-        columns = {"estimate": self._point(values, weights), "mean": mean, "sd": np.sqrt(weights @ (values - mean) ** 2)}
+        columns = {
+            "estimate": self._point(values, weights),
+            "mean": mean,
+            "sd": np.sqrt(weights @ (values - mean) ** 2),
+        }
         return pd.DataFrame(columns | {"mcse": self._error(values), "ess": ess, "r_hat": r_hat}, index=draws.columns)
 
     @quiet
@@ -171,7 +175,9 @@ class Posterior:
         except (TypeError, ValueError):
             pass
         picks = self._resampled(_SLOW_DRAWS) if self._has_draws else np.arange(count)
-        return np.array([at(pick) for pick in picks]), np.full(len(picks), 1 / len(picks)) if self._has_draws else self._weights
+        return np.array([at(pick) for pick in picks]), np.full(
+            len(picks), 1 / len(picks)
+        ) if self._has_draws else self._weights
 
     def _point(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The estimate under the loss, along the first axis."""
@@ -182,6 +188,7 @@ class Posterior:
         top = (-self._linex * values).max(axis=0)
         return -(top + np.log(np.tensordot(weights, np.exp(-self._linex * values - top), 1))) / self._linex
 
+    @quiet
     def _interval(self, values: np.ndarray, weights: np.ndarray, kind: str, alpha: float) -> np.ndarray:
         if kind not in ("hpd", "equal_tail"):
             raise _unknown_name("kind of interval", kind, ("hpd", "equal_tail"))

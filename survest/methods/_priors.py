@@ -117,7 +117,9 @@ class LogPosterior:
         for at, (index, slot) in enumerate(zip(chart.free, chart.slots, strict=True)):
             self._precision[at, at] = (index not in priors) / (location, 2.0, wide[at])[min(slot, 2)] ** 2
         if problem.covariates is not None:
-            plain = [len(problem.family._slots) + column not in priors for column in range(len(problem.covariates.names))]
+            plain = [
+                len(problem.family._slots) + column not in priors for column in range(len(problem.covariates.names))
+            ]
             standardised = (problem.covariates.to_coefficients * problem.covariates.sizes[:, None])[plain]
             self._precision[chart.size :, chart.size :] = standardised.T @ standardised / 10**2
 
@@ -147,7 +149,11 @@ class LogPosterior:
         """With its gradient and Hessian, to find the modes by."""
         value, gradient, hessian = self.likelihood(x, samples)
         pull = (self._mean - x) @ self._precision
-        value, gradient, hessian = value + 0.5 * np.vecdot(pull, x - self._mean), gradient + pull, hessian - self._precision
+        value, gradient, hessian = (
+            value + 0.5 * np.vecdot(pull, x - self._mean),
+            gradient + pull,
+            hessian - self._precision,
+        )
         if not self.priors:
             return value, gradient, hessian
         linked, *derivatives = self.linked(x, order=2)

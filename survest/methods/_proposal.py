@@ -57,7 +57,9 @@ class Proposal:
     def draw(self, count: int, random: np.random.Generator) -> np.ndarray:
         parts = random.choice(len(self.shares), count, p=self.shares)
         noise = random.standard_normal((count, self.means.shape[1]))
-        noise *= (np.sqrt(_DF / random.chisquare(_DF, count)) * np.where(random.random(count) < 0.05, 3.0, 1.0))[:, None]
+        noise *= (np.sqrt(_DF / random.chisquare(_DF, count)) * np.where(random.random(count) < 0.05, 3.0, 1.0))[
+            :, None
+        ]
         for part, (mean, root) in enumerate(zip(self.means, self._roots, strict=True)):
             noise[parts == part] = mean + noise[parts == part] @ root.T
         return noise
@@ -66,7 +68,10 @@ class Proposal:
         """Each part's density over a common factor, the log of that factor, and each part's squared distances."""
         whitened, size = (x - self.means[:, None]) @ self._whiten, x.shape[1]
         distances = np.einsum("pni,pni->pn", whitened, whitened)
-        narrow, wide = (self._log_heights[:, None] - 0.5 * (_DF + size) * np.log1p(distances / (_DF * k * k)) - size * np.log(k) for k in (1, 3))
+        narrow, wide = (
+            self._log_heights[:, None] - 0.5 * (_DF + size) * np.log1p(distances / (_DF * k * k)) - size * np.log(k)
+            for k in (1, 3)
+        )
         top = wide.max(axis=0)
         return 0.95 * np.exp(narrow - top) + 0.05 * np.exp(wide - top), top, distances
 
@@ -85,7 +90,9 @@ class Proposal:
         count = shares / (weights @ weights)
         trust = count / (count + 3 * x.shape[1] + x.shape[1] ** 2)
         means = self.means + trust[:, None] * (means - self.means)
-        return Proposal(shares + 0.003, means, self.covariances + trust[:, None, None] * (covariances - self.covariances))
+        return Proposal(
+            shares + 0.003, means, self.covariances + trust[:, None, None] * (covariances - self.covariances)
+        )
 
     def adapted(self, weigh: Weigh, random: np.random.Generator) -> tuple[Proposal, np.ndarray, np.ndarray]:
         """Population Monte Carlo. Gives the fitted proposal, and the last round's draws and weights."""

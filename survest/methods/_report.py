@@ -40,7 +40,9 @@ def report(asked: Problem, problem: Problem, summits: Summits, objective: str = 
     results = at_points(problem, raw, samples, problem.log_likelihood(value, best.x, samples))
     flat = is_flat(problem, best)
     if objective == "likelihood":
-        results.set_root(jacobian * ~best.held[:, None] @ (best.axes * np.where(flat, 0.0, best.curvature**-0.5)[:, None]))
+        results.set_root(
+            jacobian * ~best.held[:, None] @ (best.axes * np.where(flat, 0.0, best.curvature**-0.5)[:, None])
+        )
         results.has_error[:] = True
         results.has_error[:, list(problem.fixed)] = False
     if family._threshold:
@@ -57,11 +59,22 @@ def report(asked: Problem, problem: Problem, summits: Summits, objective: str = 
         )
     for sample in np.flatnonzero(~best.interior):
         if np.isfinite(best.value[sample]):
-            _explain_limit(problem, Summits._make(each[sample] for each in best), flat[sample], jacobian[sample], results, sample, names, objective)
+            _explain_limit(
+                problem,
+                Summits._make(each[sample] for each in best),
+                flat[sample],
+                jacobian[sample],
+                results,
+                sample,
+                names,
+                objective,
+            )
         else:
             results.put([sample], Estimates.failed(family, [_impossible(problem)], raw.shape[1] - problem.chart.n_raw))
     if problem.batch.size == 1 and summits.value.shape[1] > 1 and results.status[0] != FAILED:
-        results.details[0] = {"local_optima": _other_maxima(problem, summits, best) if objective == "likelihood" else []}
+        results.details[0] = {
+            "local_optima": _other_maxima(problem, summits, best) if objective == "likelihood" else []
+        }
     return results
 
 
@@ -91,7 +104,7 @@ def _explain_limit(
     flat: np.ndarray,
     jacobian: np.ndarray,
     results: Estimates,
-    sample: int,
+    sample: Any,
     names: list[str],
     objective: str,
 ) -> None:
@@ -126,7 +139,7 @@ def _explain_limit(
         return
     limits = []
     for index in runaway:
-        sign = np.sign(change[index, abs(change[index]).argmax()])
+        sign = results.runaway[sample, index] = np.sign(change[index, abs(change[index]).argmax()])
         limit = family._parameters[index].domain.unlink(sign * np.inf) if index < len(real) else sign * np.inf
         limits.append(f"{names[index]} tends to {limit:g}")
     cure = "Choose a simpler family, or hold a parameter with `fixed`."

@@ -26,6 +26,7 @@ class Estimates:
     root: np.ndarray
     values: np.ndarray
     has_error: np.ndarray  # for each of the values, whether a Wald error means anything
+    runaway: np.ndarray  # for each of the values, ±1 if its linked form is bound for ±inf, else 0
     log_likelihood: np.ndarray
     n_parameters: np.ndarray  # free and identifiable
     status: np.ndarray
@@ -41,6 +42,7 @@ class Estimates:
             np.full((count, n_raw, n_values), np.nan),
             np.full((count, n_values), np.nan),
             np.zeros((count, n_values), dtype=bool),
+            np.zeros((count, n_values), dtype=int),
             np.full(count, np.nan),
             np.zeros(count, dtype=int),
             np.array([FAILED] * count, dtype=object),
@@ -64,7 +66,7 @@ class Estimates:
         root = np.concatenate([jacobian @ self.root[:, :n_raw], self.root[:, n_raw:]], axis=1)
         return np.hstack([linked, self.raw[:, n_raw:]]), np.where(self.has_error[:, :, None], root, np.nan)
 
-    def detail(self, name: str, sample: int = 0) -> Any:
+    def detail(self, name: str, sample: Any = 0) -> Any:
         return (self.details[sample] or {}).get(name)
 
     def uncertainty(self, family: Family, alpha: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -76,7 +78,7 @@ class Estimates:
         return root, lower, upper
 
     def wald(self, family: Family, alpha: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The same from the covariance alone. Intervals are symmetric on the linked scale, so they stay in the domain."""
+        """The same from the covariance alone. Intervals are symmetric on the linked scale, so stay in the domain."""
         linked, root = self.linked(family)
         reach = ndtri(1 - alpha / 2) * np.linalg.norm(root, axis=2)
         ends = np.array([linked - reach, linked + reach])

@@ -37,7 +37,9 @@ class TwoPercentile(Method):
     _name = "two_percentile"
     _parameter_constraints = {"shape_pair": ["array-like", None], "scale_pair": ["array-like", None]}
 
-    def __init__(self, shape_pair: tuple[float, float] | None = None, scale_pair: tuple[float, float] | None = None) -> None:
+    def __init__(
+        self, shape_pair: tuple[float, float] | None = None, scale_pair: tuple[float, float] | None = None
+    ) -> None:
         self.shape_pair = shape_pair
         self.scale_pair = scale_pair
 
@@ -71,7 +73,9 @@ class TwoPercentile(Method):
         p = np.concatenate([_best_pair(family, role, reach) if given[role] is None else given[role] for role in roles])  # type: ignore[misc]
         chosen = np.searchsorted(ranks, n * p)
         if chosen.max() == len(ranks):
-            raise NoEstimateError(f"No estimate exists: the failures reach only the {reach:g} quantile. Give lower pairs.")
+            raise NoEstimateError(
+                f"No estimate exists: the failures reach only the {reach:g} quantile. Give lower pairs."
+            )
 
         y, (z, density) = np.log(times[chosen]), _standard(family, p)
         mix = np.zeros((len(roles), len(p)))
@@ -123,5 +127,7 @@ def _best_pair(family: Family, role: int, reach: float) -> np.ndarray:
     options = {"xatol": 1e-8, "fatol": 1e-15}
     return family._cached(
         ("best pair", role, reach),
-        lambda: pair(minimize(log_variance, logit([0.2, 0.8]), method="Nelder-Mead", bounds=[(-14, 14)] * 2, options=options).x),
+        lambda: pair(
+            minimize(log_variance, logit([0.2, 0.8]), method="Nelder-Mead", bounds=[(-14, 14)] * 2, options=options).x
+        ),
     )

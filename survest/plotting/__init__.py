@@ -1,1 +1,26 @@
-"""."""
+"""Pictures of a fit against its data. Each takes a fitted model or search and an optional `ax`, and returns the axes.
+
+For a whole page, call ``plot_diagnostics()`` on the model or the search.
+"""
+
+from survest.plotting._checks import plot_cox_snell, plot_pp, plot_probability, plot_qq, plot_ttt
+from survest.plotting._curves import plot_density, plot_hazard, plot_survival
+from survest.plotting._parameters import plot_posterior, plot_profile, plot_time_ratios, plot_trace
+from survest.plotting._search import plot_best_curves, plot_ranking
+
+__all__ = [
+    "plot_best_curves",
+    "plot_cox_snell",
+    "plot_density",
+    "plot_hazard",
+    "plot_posterior",
+    "plot_pp",
+    "plot_probability",
+    "plot_profile",
+    "plot_qq",
+    "plot_ranking",
+    "plot_survival",
+    "plot_time_ratios",
+    "plot_trace",
+    "plot_ttt",
+]

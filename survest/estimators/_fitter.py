@@ -1,0 +1,350 @@
+"""One family, fitted to lifetimes."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.utils.metadata_routing import UNUSED
+
+from survest._likelihood._pointwise import mean_log_likelihood
+from survest.data import Lifetimes, _checks
+from survest.data._lifetimes import as_lifetimes
+from survest.estimators._lifelines import LifelinesSurface
+from survest.estimators._model import checked_alpha
+from survest.exceptions import FitWarning
+from survest.families import Family
+from survest.inference import _goodness, _intervals
+from survest.inference._fit import Fit, Recipe
+from survest.methods._method import Method
+from survest.plotting._pages import model_page
+
+ROUTED = {"durations": UNUSED, "event_observed": UNUSED, "entry": True, "weights": True}
+_LIFELINES_OPTIONS = ("timeline", "label", "alpha", "ci_labels", "show_progress", "initial_point", "fit_options")
+
+
+def scored_data(training: Lifetimes, durations: Any, event_observed: Any, entry: Any, *weights: Any) -> Lifetimes:
+    """The rows to score, with a warning if they lack something that the training rows had."""
+    data = as_lifetimes(durations, event_observed, entry)
+    for each in weights:
+        data = as_lifetimes(data, weights=each)
+    is_bare = not isinstance(durations, Lifetimes) and not getattr(getattr(durations, "dtype", None), "names", None)
+    lacking = {
+        "censoring": is_bare and event_observed is None and not training.event_observed.all(),
+        "late entry": is_bare and entry is None and training.entry.any(),
+        "weights": data._weights is None and np.ptp(training.weights) > 0,
+    }
+    if lost := " and ".join(name for name, lacks in lacking.items() if lacks):
+        message = (
+            f"The model was fitted with {lost}, but is scored without, so the score may be wrong. In cross-validation, "
+            "pass Lifetimes(durations, event_observed, entry=..., weights=...) as X."
+        )
+        warnings.warn(message, FitWarning, stacklevel=3)
+    return data
+
+
+class LifetimeFitter(LifelinesSurface):
+    """Fit a lifetime family by any method. It is a scikit-learn estimator and a lifelines fitter.
+
+    Parameters
+    ----------
+    family : str or Family
+        A name from `survest.families.list_families`, an alias in any letter case, or a family object.
+    method : str or method object
+        "mle", "em", "percentile", "two_percentile", "least_squares", "spacing", "bayes" or "e_bayes", or an object
+        from `survest.methods`.
+    fixed : mapping, optional
+        Parameters to hold at given values.
+    alpha : float
+        Intervals and bands have the level 1 − alpha.
+    label : str, optional
+        The name of the fitted curves.
+    random_state : int, Generator or RandomState, optional
+        For the methods that draw random numbers, and the default for the bootstrap.
+
+    Attributes
+    ----------
+    params_ : Series
+        The estimates. Each is an attribute too, such as ``rate_``.
+    distribution_ : Distribution
+        The fitted law, with its curves, quantiles and moments.
+    diagnostics_ : Diagnostics
+        ``status`` is "converged", "boundary" or "unidentified". The last two also warn.
+
+    Examples
+    --------
+    >>> from survest.datasets import load_guinea_pigs
+    >>> pigs = load_guinea_pigs()
+    >>> model = LifetimeFitter("IWP").fit(pigs["time"], pigs["event"])
+    >>> round(model.log_likelihood_, 3), round(model.theta_, 1), model.diagnostics_.status
+    (-390.264, -13.9, 'converged')
+    >>> model.predict_survival([50, 100]).round(3)
+    array([0.723, 0.337])
+    """
+
+    _parameter_constraints = LifelinesSurface._parameter_constraints | {"label": "no_validation"}
+    __metadata_request__fit = ROUTED | dict.fromkeys(_LIFELINES_OPTIONS, False)
+    __metadata_request__score = ROUTED
+    __metadata_request__predict = {"times": UNUSED, "interpolate": UNUSED}
+
+    def __init__(
+        self,
+        family: str | Family = "weibull",
+        *,
+        method: str | Method = "mle",
+        fixed: Mapping[str, float] | None = None,
+        alpha: float = 0.05,
+        label: str | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.family = family
+        self.method = method
+        self.fixed = fixed
+        self.alpha = alpha
+        self.label = label
+        self.random_state = random_state
+
+    def _recipe(self) -> Recipe:
+        self._validate_params()
+        return Recipe.of(self.family, self.method, self.fixed)
+
+    def fit(
+        self,
+        durations: ArrayLike | Lifetimes,
+        event_observed: ArrayLike | None = None,
+        timeline: ArrayLike | None = None,
+        label: str | None = None,
+        alpha: float | None = None,
+        ci_labels: list[str] | None = None,
+        show_progress: bool = False,
+        entry: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        initial_point: ArrayLike | None = None,
+        fit_options: dict[str, Any] | None = None,
+    ) -> Self:
+        """Fit exact and right-censored times, or `Lifetimes` of any kind.
+
+        Parameters
+        ----------
+        durations : array-like or Lifetimes
+        event_observed : array-like of 0/1 or bool, optional
+            1 for an event and 0 for a censored row. By default every row is an event.
+        timeline : array-like, optional
+            The times at which the fitted curves are given.
+        label, alpha : optional
+            In place of the constructor's, for this fit only.
+        ci_labels : list of two str, optional
+            The names of a band's columns.
+        show_progress : bool
+            Print a line when the fit ends.
+        entry : array-like, optional
+            The age at which each unit came under observation.
+        weights : array-like, optional
+            How many units each row stands for.
+        initial_point, fit_options
+            Taken for lifelines' sake and not used, since the search is global.
+
+        Raises
+        ------
+        NoEstimateError
+            If the data hold no estimate. It is lifelines' ``ConvergenceError`` too.
+        """
+        data = as_lifetimes(durations, event_observed, entry, weights)
+        return self._fit_lifetimes(data, None, timeline, label, alpha, ci_labels, show_progress)
+
+    def fit_right_censoring(self, *args: Any, **kwargs: Any) -> Self:
+        """The same as `fit`."""
+        return self.fit(*args, **kwargs)
+
+    def fit_left_censoring(
+        self,
+        durations: ArrayLike | Lifetimes,
+        event_observed: ArrayLike | None = None,
+        timeline: ArrayLike | None = None,
+        label: str | None = None,
+        alpha: float | None = None,
+        ci_labels: list[str] | None = None,
+        show_progress: bool = False,
+        entry: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        initial_point: ArrayLike | None = None,
+        fit_options: dict[str, Any] | None = None,
+    ) -> Self:
+        """As `fit`, but a row with ``event_observed`` 0 failed at some time before its duration."""
+        if isinstance(durations, Lifetimes):
+            return self.fit(durations, event_observed, timeline, label, alpha, ci_labels, show_progress, entry, weights)
+        data = Lifetimes._left_censored(durations, event_observed, entry, weights)
+        return self._fit_lifetimes(data, "left", timeline, label, alpha, ci_labels, show_progress)
+
+    def fit_interval_censoring(
+        self,
+        lower_bound: ArrayLike,
+        upper_bound: ArrayLike,
+        event_observed: ArrayLike | None = None,
+        timeline: ArrayLike | None = None,
+        label: str | None = None,
+        alpha: float | None = None,
+        ci_labels: list[str] | None = None,
+        show_progress: bool = False,
+        entry: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        initial_point: ArrayLike | None = None,
+        fit_options: dict[str, Any] | None = None,
+    ) -> Self:
+        """As `fit`, for lifetimes between two bounds: 0 and inf leave an end open, and equal bounds are exact."""
+        data = Lifetimes.from_intervals(lower_bound, upper_bound, entry=entry, weights=weights)
+        if event_observed is not None:
+            _checks.require_same_order(lower_bound=lower_bound, event_observed=event_observed)
+            _checks.require_same_length(
+                lower_bound=data.lower, event_observed=(flags := _checks.events(event_observed))
+            )
+            problem = "it must be 1 exactly where the two bounds are equal. Leave it out."
+            _checks.refuse(flags != data.event_observed, flags, "event_observed", problem)
+        return self._fit_lifetimes(data, "interval", timeline, label, alpha, ci_labels, show_progress)
+
+    def _fit_lifetimes(
+        self,
+        data: Lifetimes,
+        censoring: str | None = None,
+        timeline: Any = None,
+        label: str | None = None,
+        alpha: float | None = None,
+        ci_labels: Any = None,
+        show_progress: bool = False,
+    ) -> Self:
+        if ci_labels is not None and len(ci_labels) != 2:
+            raise ValueError(f"ci_labels must be two names, for the lower and the upper end, not {ci_labels!r}.")
+        options = {
+            "censoring": censoring,
+            "timeline": None if timeline is None else np.sort(_checks.numbers(timeline, "timeline", infinite=True)),
+            "label": label,
+            "alpha": None if alpha is None else checked_alpha(alpha),
+            "ci_labels": None if ci_labels is None else list(ci_labels),
+        }
+        recipe = self._recipe()
+        self._adopt(Fit(recipe, data, self._estimate(recipe, data)), options)
+        if show_progress:
+            print(f"{recipe.family.name}: {self.diagnostics_.status}, log-likelihood {self.log_likelihood_:.4f}")
+        self._warn(stacklevel=3)
+        return self
+
+    def score(
+        self,
+        durations: ArrayLike | Lifetimes,
+        event_observed: ArrayLike | None = None,
+        *,
+        entry: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> float:
+        """The mean log-likelihood per unit of weight; higher is better.
+
+        After `fit_left_censoring`, a 0 in `event_observed` is left censoring here too. `sample_weight` multiplies
+        `weights`.
+        """
+        fit = self._fitted
+        if self._fit_options["censoring"] == "left" and event_observed is not None:
+            durations = Lifetimes._left_censored(durations, event_observed, entry, weights)
+            event_observed = entry = weights = None
+        data = scored_data(fit.data, durations, event_observed, entry, weights, sample_weight)
+        return mean_log_likelihood(lambda rows: fit.law, data)
+
+    def predict_survival(self, times: ArrayLike, conditional_after: ArrayLike | None = None) -> np.ndarray:
+        """The probability of surviving each time, shaped like `times`.
+
+        Parameters
+        ----------
+        times : array-like
+        conditional_after : array-like, optional
+            The age that a unit has already reached. `times` are then counted from that age, as in lifelines.
+        """
+        return np.asarray(self.distribution_._survival_after(times, conditional_after))
+
+    def sample(self, n_samples: int = 1, random_state: Any = None) -> np.ndarray:
+        """Lifetimes drawn from the fitted law; inf for a cured unit."""
+        return self.distribution_.rvs(n_samples, self._seed(random_state))
+
+    def confidence_intervals(
+        self,
+        method: str = "wald",
+        *,
+        quantiles: ArrayLike | None = None,
+        times: ArrayLike | None = None,
+        mean: bool = False,
+        alpha: float | None = None,
+        n_resamples: int = 999,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> pd.DataFrame:
+        """Intervals for the parameters, and for any quantiles, survival probabilities and the mean.
+
+        Parameters
+        ----------
+        method : {"wald", "profile", "bootstrap"}
+            "wald" gives the intervals of `summary`, which for a Bayesian fit are the equal-tailed ones. A "profile"
+            that never closes gives an infinite bound. The "bootstrap" refits by the model's own method.
+        quantiles : array-like, optional
+            Shares that have failed: 0.1 gives the row "quantile(0.1)".
+        times : array-like, optional
+            100 gives the row "survival(100)".
+        mean : bool
+            Add the row "mean".
+        alpha : float, optional
+            By default the model's.
+        n_resamples, random_state, n_jobs
+            For the bootstrap. The frame's ``attrs["n_failed"]`` counts the replicates that had no estimate.
+
+        Returns
+        -------
+        DataFrame
+            With the columns ``lower`` and ``upper``.
+        """
+        resampling = n_resamples, self._seed(random_state), n_jobs
+        asked = quantiles, times, mean
+        return _intervals.confidence_intervals(self._fitted, method, asked, self._alpha(alpha), *resampling)
+
+    def credible_intervals(
+        self,
+        kind: str = "hpd",
+        *,
+        quantiles: ArrayLike | None = None,
+        times: ArrayLike | None = None,
+        mean: bool = False,
+        alpha: float | None = None,
+    ) -> pd.DataFrame:
+        """A Bayesian fit's "hpd" (shortest) or "equal_tail" intervals, with the rows of `confidence_intervals`."""
+        return _intervals.credible_intervals(self.posterior_, (quantiles, times, mean), kind, self._alpha(alpha))
+
+    def goodness_of_fit(
+        self, n_resamples: int = 0, *, random_state: Any = None, n_jobs: int | None = None
+    ) -> pd.DataFrame:
+        """Kolmogorov–Smirnov, Cramér–von Mises, Anderson–Darling, and Chen and Balakrishnan's W* and A*.
+
+        Parameters
+        ----------
+        n_resamples : int
+            The size of the parametric bootstrap that gives the p-values. With 0 they are NaN.
+        random_state, n_jobs
+            For the bootstrap.
+
+        Returns
+        -------
+        DataFrame
+            The rows ``ks``, ``cvm``, ``ad``, ``w_star`` and ``a_star``, with ``statistic`` and ``p_value``. The last
+            two rows are NaN under censoring or late entry.
+        """
+        return _goodness.goodness_of_fit(self._fitted, n_resamples, self._seed(random_state), n_jobs)
+
+    def plot_diagnostics(self) -> Any:
+        """A page of plots of the fit against its data, as a matplotlib Figure."""
+        return model_page(self)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.estimator_type = "density_estimator"
+        tags.input_tags.one_d_array = tags.input_tags.positive_only = True
+        return tags

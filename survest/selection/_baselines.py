@@ -1,0 +1,61 @@
+"""lifelines' own fitters as candidates. They are judged by our likelihood, so that one table can hold both."""
+
+from collections.abc import Callable
+from typing import Any
+
+import lifelines
+import numpy as np
+from lifelines.fitters import ParametricUnivariateFitter
+
+from survest.data import Lifetimes
+from survest.estimators._model import Model
+from survest.families import Distribution
+from survest.families._law import Law, Tails
+
+
+def is_lifelines(estimator: Any) -> bool:
+    return isinstance(estimator, ParametricUnivariateFitter) and not isinstance(estimator, Model)
+
+
+def baselines(data: Lifetimes) -> list[Any]:
+    """The five shared families, and a spline with one inner knot."""
+    times = data.durations[(data.upper < np.inf) & (data.weights > 0)]
+    knots = np.quantile(times if len(times) else data.durations, [0.05, 0.5, 0.95])
+    names = "Exponential", "Weibull", "LogNormal", "LogLogistic", "GeneralizedGamma"
+    return [*(getattr(lifelines, f"{name}Fitter")() for name in names), lifelines.SplineFitter(knots)]
+
+
+def fit_lifelines(fitter: Any, data: Lifetimes) -> None:
+    data = data[(data.weights > 0) & ((data.lower > 0) | (data.upper < np.inf))]
+    more = {"entry": np.array(data.entry), "weights": np.array(data.weights)}
+    if data._is_right_censored:
+        fitter.fit(data.durations, data.event_observed, **more)
+    else:
+        fitter.fit_interval_censoring(np.maximum(data.lower, data.entry), np.array(data.upper), **more)
+    # A spline can buy its likelihood with a negative hazard between the failures.
+    hazards = fitter.cumulative_hazard_at_times(np.geomspace(data.durations.min(), data.durations.max(), 200))
+    if not (np.diff(hazards, prepend=0.0) >= -1e-9).all():
+        raise ValueError("Its cumulative hazard falls, or is not a number, so it is not a distribution.")
+
+
+class LifelinesLaw(Distribution):
+    """A fitted lifelines model as a distribution."""
+
+    def __init__(self, fitter: Any) -> None:
+        self._fitter = fitter
+
+    def _logs(self, y: np.ndarray, *fields: str) -> list[np.ndarray]:
+        def log_of(curve: Callable[..., Any]) -> np.ndarray:
+            times = np.exp(np.clip(np.ravel(y), -700, 700))
+            return np.log(curve(self._fitter._fitted_parameters_, times)).reshape(np.shape(y)) if times.size else y
+
+        log_hazard = y + log_of(self._fitter._hazard) if set(fields) - set(Tails._fields) else y
+        law = Law.of_hazard(log_of(self._fitter._cumulative_hazard), log_hazard)
+        return [getattr(law, field) for field in fields]
+
+    def _limit(self) -> Tails:
+        far = Tails(*self._logs(np.array(200.0), *Tails._fields))
+        return far if far.log_sf > -20 else Tails(np.array(0.0), np.array(-np.inf))
+
+    def __repr__(self) -> str:
+        return f"<Distribution of lifelines' {type(self._fitter).__name__}>"

@@ -1,0 +1,124 @@
+"""One candidate of a search: how it is made, fitted and scored."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from copy import deepcopy
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.model_selection import ParameterGrid
+
+from survest._likelihood._pointwise import mean_log_likelihood
+from survest.data import Lifetimes
+from survest.estimators import AFTRegressor, LifetimeFitter
+from survest.estimators._model import Model
+from survest.exceptions import FitWarning
+from survest.families import Distribution, Family, get_family
+from survest.inference._fit import criteria
+from survest.methods._registry import get_method
+from survest.methods._result import CONVERGED, FAILED
+from survest.selection._baselines import LifelinesLaw, fit_lifelines, is_lifelines
+
+
+class Sample(NamedTuple):
+    """Lifetimes, and for a regression their covariates."""
+
+    data: Lifetimes
+    X: Any = None
+
+    def share(self, weights: np.ndarray) -> Sample:
+        """The rows that have some of these weights."""
+        rows = np.flatnonzero(weights > 0)
+        X = None if self.X is None else self.X.iloc[rows] if hasattr(self.X, "iloc") else self.X[rows]
+        return Sample(self.data._reweighted(weights)[rows], X)
+
+
+class Candidate(NamedTuple):
+    estimator: Any
+    params: dict[str, Any]
+
+
+def candidates(entries: list[Any], param_grid: Any, is_regression: bool, seed: int) -> Iterator[Candidate]:
+    """Every entry at every point of the grid. A name that is wrong raises here, before anything is fitted."""
+    kind = AFTRegressor if is_regression else LifetimeFitter
+    for entry in entries:
+        if is_lifelines(entry) and not is_regression:
+            yield Candidate(entry, {"family": f"lifelines.{type(entry).__name__}"})
+            continue
+        if not isinstance(entry, str | Family | kind):
+            kinds = "AFTRegressor" if is_regression else "a fitter of ours, or a parametric fitter of lifelines"
+            raise ValueError(f"Each of `families` must be a name, a Family or {kinds}, not {entry!r}.")
+        base = entry if isinstance(entry, kind) else kind(entry)
+        for point in ParameterGrid(param_grid or {}):
+            estimator = clone(base).set_params(**clone(point, safe=False))
+            get_method(estimator.method)
+            if estimator.random_state is None:
+                estimator.random_state = seed
+            family = get_family(estimator.family)
+            yield Candidate(estimator, {"family": entry if isinstance(entry, str | Family) else family.name} | point)
+
+
+def law(estimator: Any) -> Distribution:
+    return estimator.distribution_ if isinstance(estimator, Model) else LifelinesLaw(estimator)
+
+
+def fitted(estimator: Any, sample: Sample) -> Any:
+    """A fitted copy. What it would warn of is in its status and message, or is lifelines' own affair."""
+    estimator = clone(estimator) if isinstance(estimator, Model) else deepcopy(estimator)
+    with warnings.catch_warnings(action="ignore", category=FitWarning if isinstance(estimator, Model) else Warning):
+        if is_lifelines(estimator):
+            fit_lifelines(estimator, sample.data)
+        elif sample.X is None:
+            estimator.fit(sample.data)
+        else:
+            estimator.fit(sample.X, sample.data)
+    return estimator
+
+
+def _log_likelihood(estimator: Any, sample: Sample) -> float:
+    data, X = sample
+    mean = mean_log_likelihood(lambda rows: law(estimator), data) if X is None else estimator.score(X, data)
+    return mean * data.weights.sum()
+
+
+def evaluate(estimator: Any, sample: Sample, folds: list[Any]) -> tuple[Any, dict[str, Any]]:
+    """The fitted candidate, or None, and its row of the table. `folds` has the weights of each training and test set."""
+    ours, n = isinstance(estimator, Model), sample.data.weights.sum()
+    row: dict[str, Any] = {
+        "family": get_family(estimator.family).name if ours else f"lifelines.{type(estimator).__name__}",
+        "method": get_method(estimator.method)._name if ours else "mle",
+    }
+    where = ""
+    try:
+        model = fitted(estimator, sample)
+        if ours:
+            estimates = model._fitted.estimates
+            k, value, status, message = (
+                estimates.n_parameters[0],
+                model.log_likelihood_,
+                estimates.status[0],
+                estimates.message[0],
+            )
+        else:
+            k, value, status, message = len(model._fitted_parameters_), _log_likelihood(model, sample), CONVERGED, ""
+        row |= {
+            "n_parameters": k,
+            "log_likelihood": value,
+            **criteria(value, k, n),
+            "status": status,
+            "message": message,
+        }
+        if folds:
+            where = "In a fold of the cross-validation: "
+            total = sum(
+                _log_likelihood(fitted(estimator, sample.share(train)), sample.share(test)) for train, test in folds
+            )
+            row["cv_score"] = total / sum(test.sum() for _, test in folds)
+    except Exception as error:
+        if ours and not isinstance(error, ValueError):
+            raise
+        return None, row | {"status": FAILED, "message": where + " ".join(str(error).split())}
+    return model, row
