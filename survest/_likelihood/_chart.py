@@ -30,6 +30,10 @@ class Chart:
         self.free = [index for index in range(len(family._slots)) if index not in fixed]
         self.slots = [family._slots[index] for index in self.free]
         self.size, self.n_raw = len(self.free), 2 + len(family._shapes)
+        own = (family._parameters[index].wall for index in self.free)
+        self.walls = np.array(
+            [[(np.inf, 60.0, wall)[min(slot, 2)] for slot, wall in zip(self.slots, own, strict=True)]]
+        )
         self._n_constants = N_PLACING + len(fixed)
         probe = symbols(self.n_raw)
         resolved = self._with_fixed(probe, symbols(len(fixed)))
@@ -117,20 +121,19 @@ class Chart:
 
     @cached_property
     def spanning(self) -> Smooth:
-        """The x whose law has given tails at two log times: of (y, y, two tails each, *shapes)."""
+        """The x whose law has given cumulative hazards at two log times: of (y, y, log H, log H, *shapes)."""
 
         def start(variables: Sequence[Value], constants: Sequence[Value]) -> list[Value]:
-            first, last = variables[:2]
-            _, log_spread, *shapes = self._with_fixed([0.0, 0.0, *variables[6:]], constants[N_PLACING:])
-            low, high = (self._quantile(Tails(*variables[at : at + 2]), shapes) for at in (2, 4))
+            first, last, early, late = variables[:4]
+            tails = Tails.of_hazard(early), Tails.of_hazard(late)
+            _, log_spread, *shapes = self._with_fixed([0.0, 0.0, *variables[4:]], constants[N_PLACING:])
+            low, high = (self._quantile(each, shapes) for each in tails)
             if 1 in self.slots:
                 log_spread = np.log((last - first) / (high - low))
             # With no spread to give, the end of the law that falls off faster is the one to match.
-            middle = self._quantile(
-                Tails.of_logit(0.5 * (Tails(*variables[2:4]).logit + Tails(*variables[4:6]).logit)), shapes
-            )
-            share = 0.5 if 1 in self.slots else (middle - low) / (high - low)
+            middle = self._quantile(Tails.of_logit(0.5 * (tails[0].logit + tails[1].logit)), shapes)
+            share = 0.0 if 1 in self.slots else (middle - low) / (high - low)
             location = (1 - share) * (first - np.exp(log_spread) * low) + share * (last - np.exp(log_spread) * high)
             return self._x([location, log_spread, *shapes], constants)
 
-        return self._smooth(start, 4 + self.n_raw)
+        return self._smooth(start, 2 + self.n_raw)

@@ -84,7 +84,9 @@ def outline(blocks: list[Block], units: np.ndarray) -> Outline:
             first, last_failure = np.fmin(first, np.fmin.reduce(y, axis=1)), last
             failures = failures + block.weight.sum(axis=1)
             rows = rows + (y.shape[1] if len(y) == 1 else np.count_nonzero(block.weight, axis=1))
-    if not np.all(rows):  # with no failures only Bayes goes on, and needs no more than a place to stand
+    if not np.logical_and.reduce(
+        rows, axis=None
+    ):  # with no failures only Bayes goes on, and needs no more than a place to stand
         last = np.nan_to_num(last)
         first, last_failure = np.fmin(first, last), np.fmin(last_failure, last)
         failures, rows = np.where(rows, failures, 0.5 * np.minimum(units, 1)), np.maximum(rows, 1)
@@ -96,6 +98,36 @@ def outline(blocks: list[Block], units: np.ndarray) -> Outline:
         exposure = exposure + np.vecdot(np.fmax(np.exp(part, out=part), 0.0, out=part), block.weight)
     log_hazard = np.log(failures / np.maximum(exposure, 1e-3 * failures / rows))
     return Outline(0.5 * (first + last), spread, first, last_failure, last, log_hazard, failures, units)
+
+
+def weibull_pilot(blocks: list[Block], outline: Outline) -> tuple[np.ndarray, np.ndarray]:
+    """The shape of a Weibull fitted to centred blocks as if each failure were exact, and its log H at the last time.
+
+    A few steps of Halley's method on its one profile equation cost less than one step on a whole likelihood.
+    """
+    y = np.concatenate([block.middle for block in blocks], axis=1) - (outline.last - outline.centre)[:, None]
+    powers = np.empty((len(y), 4, y.shape[1]))
+    np.concatenate([block.weight for block in blocks], axis=1, out=powers[:, 0])
+    for power in (1, 2, 3):
+        np.multiply(powers[:, power - 1], y, out=powers[:, power])
+    lead = -sum(np.vecdot(block.middle, block.weight) for block in blocks if block.kind != "log_sf") / outline.failures
+    lead, shape = lead + (outline.last - outline.centre), 1 / outline.spread
+    for _ in range(5):
+        total, *moments = (powers @ np.exp(shape[:, None] * y)[:, :, None]).T[0]
+        mean, square, cube = moments / total
+        variance, inverse = square - mean * mean, 1 / shape
+        miss, slope = inverse - lead - mean, inverse * inverse + variance
+        bend = cube - mean * (square + 2 * variance) - 2 * inverse**3
+        step = np.minimum(np.maximum(miss / (slope + 0.5 * bend * miss / slope), -0.5 * shape), shape)
+        shape = shape + step
+        if not (abs(step) > 1e-3 * shape).any():
+            break
+    log_hazard = np.log(outline.failures / total) - step * (mean + 0.5 * step * variance)
+    # Late entry and ties can leave the equation with no root.
+    is_sound = (abs(step) < 0.1 * shape) & (abs(np.log(shape * outline.spread)) < 2.5) & (log_hazard < 30)
+    return np.where(is_sound, shape, 1 / outline.spread), np.where(
+        is_sound, log_hazard, np.minimum(outline.log_hazard, 1.8)
+    )
 
 
 def centred(blocks: list[Block], centre: np.ndarray) -> None:

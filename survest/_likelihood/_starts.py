@@ -7,8 +7,8 @@ import numpy as np
 from scipy.stats import qmc
 
 from survest._likelihood._problem import Problem
+from survest._likelihood._rows import weibull_pilot
 from survest.families import Family
-from survest.families._law import Tails
 from survest.families._parameters import WALL
 
 _MOST_STARTS = 64
@@ -25,15 +25,17 @@ class Starts(NamedTuple):
 def starts(problem: Problem) -> Starts:
     """Starts for the family's own coordinates: a grid of shapes, each with a law stretched over the data."""
     chart = problem.chart
-    shapes = problem.family._cached(("starts", chart.fixed), lambda: _shape_grid(problem.family, chart.slots))
-    limit = walls(problem)[:, None]
+    shapes, limit = _shape_grid(problem), walls(problem)[:, None]
     x = _spanning(problem, shapes) if 0 in chart.slots else _best_of_cloud(problem, shapes, limit)
-    low, high = np.broadcast_to(-limit, x.shape), np.broadcast_to(limit, x.shape)
-    return (
-        _between_kinks(problem, x, low, high)
-        if problem.family._threshold and 0 in chart.slots
-        else Starts(x, low, high)
-    )
+    high = limit.repeat(x.shape[1], axis=1)
+    start = Starts(x, -high, high)
+    return _between_kinks(problem, *start) if problem.family._threshold and 0 in chart.slots else start
+
+
+def is_large(problem: Problem) -> bool:
+    """Whether a search on the sketch would save more than it costs."""
+    count = len(_shape_grid(problem))
+    return problem.batch.size == 1 and problem.terms.n_rows > (30_000 if count == 1 else max(4_000 // count, 500))
 
 
 def with_effects(problem: Problem, start: Starts) -> Starts:
@@ -49,20 +51,20 @@ def with_effects(problem: Problem, start: Starts) -> Starts:
 def walls(problem: Problem) -> np.ndarray:
     """How far each coordinate may run from 0, by sample. The wall of a shape stands for its limit at infinity."""
     chart, outline = problem.chart, problem.outline
-    own = [problem.family._parameters[index].wall for index in chart.free]
-    limit = np.tile(
-        [(np.inf, 60.0)[slot] if slot < 2 else wall for slot, wall in zip(chart.slots, own, strict=True)],
-        (len(outline.centre), 1),
-    )
+    limit = chart.walls.repeat(len(outline.centre), axis=0)
     if chart.n_raw > 2 and not (0 in chart.slots and 1 in chart.slots):
         # A shape must then do the work of the missing coordinate, and may rightly be huge.
         work = 10 / outline.spread * (1 if 0 in chart.slots else 1 + abs(outline.centre))
-        roomy = [problem.family._parameters[index].domain.high == np.inf for index in chart.free] & (limit == WALL)
+        roomy = (limit == WALL) & np.array([problem.family._parameters[at].domain.high > 1 for at in chart.free], bool)
         limit = np.where(roomy, np.clip(work, WALL, 700.0)[:, None], limit)
     return limit
 
 
-def _shape_grid(family: Family, slots: list[int]) -> np.ndarray:
+def _shape_grid(problem: Problem) -> np.ndarray:
+    return problem.family._cached(("starts", problem.chart.fixed), lambda: _grid(problem.family, problem.chart.slots))
+
+
+def _grid(family: Family, slots: list[int]) -> np.ndarray:
     lists = [each.starts if 2 + at in slots else (0.0,) for at, each in enumerate(family._shapes)]
     if len(lists) == 1 and len(lists[0]) > 1:
         return np.array([start for start in lists[0] if abs(start) < WALL])[:, None]
@@ -75,17 +77,16 @@ def _shape_grid(family: Family, slots: list[int]) -> np.ndarray:
 
 
 def _spanning(problem: Problem, shapes: np.ndarray) -> np.ndarray:
-    """Laws that hold the first and last rows at plausible probabilities, so that no row starts out impossible."""
-    outline = problem.outline
-    last = np.maximum(outline.last, outline.first + 0.5 * outline.spread)
-    if problem.family._can_be_cured:
-        last = np.maximum(outline.last_failure, outline.first + 0.5 * outline.spread)
-    late = np.minimum(outline.log_hazard + (last - outline.last) / outline.spread * (last > outline.last), 1.8)
-    early = outline.log_hazard + (outline.first - np.maximum(last, outline.last)) / outline.spread
-    given = outline.first, last, *Tails.of_hazard(np.minimum(early, late - 0.5)), *Tails.of_hazard(late)
-    constants = problem.constants(np.arange(len(last)))
-    x = problem.chart.spanning(*np.array(given)[:, :, None], *shapes.T, *constants[:, :, None])[0]
-    return _pulled_in(problem, x) if problem.chart.is_anchored and len(shapes) > 1 else x
+    """Laws that hold the first and last rows where a Weibull does, so that no row starts out impossible."""
+    outline, chart = problem.outline, problem.chart
+    last = np.maximum(
+        outline.last_failure if problem.family._can_be_cured else outline.last, outline.first + 0.5 * outline.spread
+    )
+    slope, log_hazard = weibull_pilot(_small(problem).terms.blocks, outline)
+    ends = np.array([outline.first, last])
+    given = np.concatenate([ends, log_hazard + slope * (ends - outline.last)])
+    x = chart.spanning(*given[:, :, None], *shapes.T, *problem._constants[:, :, None])[0]
+    return _pulled_in(problem, x) if chart.is_anchored and len(shapes) > 1 else x
 
 
 def _pulled_in(problem: Problem, x: np.ndarray) -> np.ndarray:
@@ -105,8 +106,7 @@ def _pulled_in(problem: Problem, x: np.ndarray) -> np.ndarray:
 
 
 def _small(problem: Problem) -> Problem:
-    is_large = problem.batch.size == 1 and problem.terms.n_rows > 500
-    return problem.sketched if is_large or problem.covariates is not None else problem
+    return problem.sketched if is_large(problem) or problem.covariates is not None else problem
 
 
 def _heights(problem: Problem, x: np.ndarray) -> np.ndarray:

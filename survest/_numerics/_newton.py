@@ -29,6 +29,7 @@ class Climbs:
     radius: np.ndarray
     stretch: np.ndarray
     pace: np.ndarray  # the recent gain per step
+    unchecked: np.ndarray  # how far x has moved since its derivatives were taken
     settled: np.ndarray  # nothing more was to be gained, as against stalled, abandoned or out of steps
     at_maximum: np.ndarray  # settled, clear of the walls, and curved in every direction
 
@@ -53,8 +54,8 @@ def maximise(
     value, gradient, hessian = objective(x, rows)
     if not (usable := _usable(value, hessian)).all():
         value[~usable], gradient[~usable], hessian[~usable] = -np.inf, 0.0, 0.0
-    state = np.ones((3, len(x)))
-    ended = Climbs(rows, x, value, gradient, hessian, low, high, tolerance, *state, *np.zeros((2, len(x)), bool))  # type: ignore[call-arg]
+    state = np.ones((4, len(x)))
+    ended = Climbs(rows, x, value, gradient, hessian, low, high, tolerance, *state, *np.zeros((2, len(x)), bool))
     now = ended.take(usable)
 
     for iteration in range(max_iterations + 1):
@@ -64,10 +65,11 @@ def maximise(
             stop |= abandon(ended, now, iteration)
         if stop.any() or not len(stop):
             # The last step to a maximum doubles its digits, and is too short to need checking.
+            now.unchecked = abs(trial - now.x).max(axis=1, initial=0.0) * now.at_maximum
             now.x, now.value = np.where(now.at_maximum[:, None], trial, now.x), now.value + gain * now.at_maximum
             if len(stop) == len(rows) and stop.all():
                 return now
-            for name in ("x", "value", "gradient", "hessian", "settled", "at_maximum"):
+            for name in ("x", "value", "gradient", "hessian", "unchecked", "settled", "at_maximum"):
                 getattr(ended, name)[now.start[stop]] = getattr(now, name)[stop]
             if stop.all():
                 break
@@ -92,7 +94,7 @@ def _usable(value: np.ndarray, hessian: np.ndarray) -> np.ndarray:
 
 def _propose(now: Climbs) -> tuple[np.ndarray, np.ndarray]:
     """The next points and the gains that they promise: Newton's step along each axis of the Hessian, cut short."""
-    gradient, information, free = now.gradient, -now.hessian, True
+    gradient, information, free = now.gradient, -now.hessian, np.True_
     if ((now.x <= now.low) | (now.x >= now.high)).any():
         held = pinned(now.x, gradient, now.low, now.high)
         gradient, information, free = np.where(held, 0.0, gradient), without(held, information), ~held.any(axis=1)

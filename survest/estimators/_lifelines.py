@@ -58,7 +58,7 @@ def _surface(name: str) -> tuple[Any, ...]:
 
 
 class LifelinesSurface(Model, KnownModelParametricUnivariateFitter):
-    """lifelines' utilities check `isinstance`. Its `plot_*`, `subtract` and `divide` work on these frames as they are."""
+    """lifelines' utilities check `isinstance`. Its `plot_*`, `subtract` and `divide` work on these frames."""
 
     _estimate_name = "cumulative_hazard_"
     _option_names = ("censoring", "timeline", "label", "alpha", "ci_labels")

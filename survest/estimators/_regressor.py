@@ -42,8 +42,8 @@ class AFTRegressor(Model):
     method : {"mle", "bayes"}, MLE or Bayes
         A Bayes object's ``priors`` may name columns too. A prior on the scale is for the scale at the mean of X.
     penalizer : float
-        As in lifelines: penalizer/2 times the sum of the squared coefficients of the standardised columns comes off
-        the mean log-likelihood.
+        penalizer/2 times the sum of the squared coefficients of the standardised columns comes off the mean
+        log-likelihood. The family's parameters are not penalised.
     alpha : float
         Intervals have the level 1 − alpha.
     random_state : int, Generator or RandomState, optional

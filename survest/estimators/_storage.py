@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,12 @@ class Stored(BaseEstimator):
 
     def _restore(self, state: dict[str, Any]) -> None:
         raise NotImplementedError
+
+    @classmethod
+    @cache
+    def _get_param_names(cls) -> list[str]:
+        """scikit-learn reads the signature anew each time, which takes a tenth of a small fit."""
+        return super()._get_param_names()
 
     def _seed(self, given: Any) -> Any:
         return self.random_state if given is None else given

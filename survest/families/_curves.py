@@ -75,6 +75,8 @@ class Curves:
         """A log density or log hazard, per unit of time."""
         t = as_times(t)
         value = self._logs(np.log(t), field)[0] - np.log(t)
+        if field == "log_pdf" and np.isnan(value).any():  # inf − inf, where a tail has run out altogether
+            value = np.where(np.minimum(self.logsf(t), self.logcdf(t)) == -np.inf, -np.inf, value)
         if (t == 0).any():
             # Near 0 it behaves as a power of t: the limit is 0, infinity or a constant.
             near, nearer = (self._log_quantile(Tails.of_logit(np.array(u))) - 1 for u in (-100.0, -200.0))

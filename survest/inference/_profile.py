@@ -5,22 +5,21 @@ exactly on the profile. Moving c walks along the profile, and no quantity needs 
 """
 
 from collections.abc import Iterator
-from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 from scipy.stats import chi2
 
 from survest._likelihood._problem import Problem, chain
 from survest._numerics._newton import maximise
 from survest.data._batch import Batch
 from survest.inference._fit import Fit
-from survest.inference._quantities import Quantity
+from survest.inference._quantities import Quantity, parameter
+from survest.methods import MLE
 from survest.methods._report import identifiable
 from survest.methods._search import choose, distinct, search, threshold_axis, tolerance
 
-_FAR = 1e6  # a linked value this far from where its walk began is as good as infinite
+_FIRST = np.zeros(1, dtype=np.intp)
 
 
 class Point(NamedTuple):
@@ -28,6 +27,7 @@ class Point(NamedTuple):
     low: np.ndarray
     high: np.ndarray
     drop: float  # of the log-likelihood, from its maximum
+    settled: bool = True  # if not, the profile may pass above it
 
 
 class Profile:
@@ -50,7 +50,7 @@ class Profile:
         self.points = [Point(ends.x[0, at], ends.low[0, at], ends.high[0, at], drops[at]) for at in [best, *others]]
 
     def _linked(self, quantity: Quantity, x: np.ndarray, order: int = 0) -> list[np.ndarray]:
-        raw, *slopes = self.problem.raw(x[None], np.zeros(1, dtype=np.intp), order)
+        raw, *slopes = self.problem.raw(x[None], _FIRST, order)
         value, *derivatives = quantity.linked(raw, order)
         return [value[0], *(part[0] for part in chain(*derivatives, *slopes))] if order else [value[0]]
 
@@ -64,25 +64,33 @@ class Profile:
             bend = force * bend + stiffness * np.outer(slope, slope)
             return value - 0.5 * force * (g - target), gradient - force * slope, hessian - bend
 
-        x = maximise(objective, start.x[None], start.low[None], start.high[None], 100 * tolerance(self.problem)).x
-        return start._replace(x=x[0], drop=self._top - self.problem(x, np.zeros(1, dtype=np.intp), order=0)[0])
+        end = maximise(
+            objective, start.x[None], start.low[None], start.high[None], 1e3 * tolerance(self.problem), None, 30
+        )
+        return Point(
+            end.x[0], start.low, start.high, self._top - self.problem(end.x, _FIRST, order=0)[0], end.settled[0]
+        )
 
-    def first_step(self, quantity: Quantity) -> float:
-        """The Wald error, where that is a fair guide."""
-        raw = self.problem.raw(self.points[0].x[None], np.zeros(1, dtype=np.intp), 0)[0]
-        error = np.linalg.norm(quantity.linked(raw, 1)[1] @ self._root)
-        return float(np.clip(error, 1e-4, 3.0)) if error > 0 else 0.1
+    def _scales(self, quantity: Quantity, point: Point) -> tuple[float, float]:
+        """How much the quantity changes with a unit of the coordinates; and a first step, its Wald error if fair."""
+        raw, jacobian = self.problem.raw(point.x[None], _FIRST)
+        slopes = quantity.linked(raw, 1)[1][0]
+        size = float(np.linalg.norm(slopes @ jacobian[0])) or 1.0
+        return size, float(np.clip(np.linalg.norm(slopes @ self._root) or 0.1 * size, 1e-4 * size, 3 * size))
 
-    def walk(self, quantity: Quantity, start: Point, step: float, growth: float) -> Iterator[tuple[Point, float]]:
+    def _walk(self, quantity: Quantity, start: Point, step: float) -> Iterator[tuple[Point, float]]:
         """Points further and further along the profile, each with the step that it was asked to take."""
         point, g = start, self.value(quantity, start)
-        while True:
+        for _ in range(100):
             for stiffness in np.array([30, 3e3, 3e5, 3e7]) / step**2:
-                point = self._pull(quantity, point, g + step, stiffness)
-                if (self.value(quantity, point) - g) / step > 0.1 or point.drop > self.cut:
+                trial = self._pull(quantity, point, g + step, stiffness)
+                if (self.value(quantity, trial) - g) / step > 0.1 or trial.drop > self.cut:
                     break
-            yield point, step
-            g, step = self.value(quantity, point), step * growth
+            if trial.settled or trial.drop < point.drop + 0.1:
+                yield trial, step
+                point, g, step = trial, self.value(quantity, trial), 1.7 * step
+            else:  # the ridge bends too much for a step this long
+                step /= 3
 
     def _escapes(self, quantity: Quantity, point: Point, side: int) -> bool:
         """Whether a wall, which stands for infinity, is all that keeps the quantity from going on."""
@@ -90,63 +98,74 @@ class Profile:
         outward *= ~threshold_axis(self.problem)
         return bool(outward.any() and (side * outward * self._linked(quantity, point.x, 2)[1] > 1e-3).any())
 
-    def _bound(self, quantity: Quantity, start: Point, side: int, first_step: float) -> tuple[float, Point]:
-        inside, origin = start, self.value(quantity, start)
-        for point, step in self.walk(quantity, start, side * first_step, 1.7):
+    def _bound(self, quantity: Quantity, start: Point, side: int, restarts: int = 3) -> tuple[float, Point]:
+        """Walk out to the cut. Gives the bound, and the last point inside."""
+        (size, first_step), inside, fall = self._scales(quantity, start), start, -np.inf
+        for point, step in self._walk(quantity, start, side * first_step):
             if not point.drop < self.cut:
+                bound, inside = self._close_in(quantity, inside, point)
+                if bound is None and restarts:
+                    return self._bound(quantity, inside, side, restarts - 1)
+                return side * np.inf if bound is None else bound, inside
+            moved, before = self.value(quantity, point) - self.value(quantity, inside), fall
+            inside, fall = point, abs(point.drop - inside.drop)
+            is_stuck, is_level = not moved / step > 1e-4, abs(moved) > size and fall < min(before, 1e-4)
+            if is_stuck and threshold_axis(self.problem).any():
+                return self.value(quantity, point), point
+            if is_stuck or is_level or self._escapes(quantity, point, side):
                 break
-            before, reached, inside = self.value(quantity, inside), self.value(quantity, point), point
-            if self._escapes(quantity, point, side) or not abs(reached - origin) < _FAR:
-                return side * np.inf, point
-            if not (reached - before) / step > 1e-4:
-                return reached if threshold_axis(self.problem).any() else side * np.inf, point
+        return side * np.inf, inside
 
-        # The root of the drop is nearly straight in g, so a secant closes in fast; every third try halves the bracket.
-        outside = point
-        stiffness = 300 / min(abs(step), abs(self.value(quantity, point) - self.value(quantity, inside)) + 1e-12) ** 2
-        for attempt in range(60):
-            (near, far), roots = (self.value(quantity, each) for each in (inside, outside)), (inside.drop, outside.drop)
-            low, high, wanted = np.sqrt(np.maximum([*roots, self.cut], 0.0))
+    def _close_in(self, quantity: Quantity, inside: Point, outside: Point) -> tuple[float | None, Point]:
+        """The value at the cut; or None if the profile passes above `outside`, which then lay on a lower branch."""
+        near, far = self.value(quantity, inside), self.value(quantity, outside)
+        side, stiffness, width = int(np.sign(far - near)), 300 / np.float64(far - near) ** 2, abs(far - near)
+        for attempt in range(40):
+            # The root of the drop is nearly straight, so a secant closes in fast. Every third try halves the bracket.
+            low, high, wanted = np.sqrt(np.maximum([inside.drop, outside.drop, self.cut], 0.0))
             share = (wanted - low) / (high - low) if np.isfinite(high) else 0.5
-            if min(wanted - low, high - wanted) < 1e-4 or abs(far - near) < 1e-9 * abs(step):
+            if min(wanted - low, high - wanted) < 1e-4 or not abs(far - near) > 1e-6 * width:
                 break
-            # The spring gives way by the profile's slope over its stiffness, so the target is set that much further.
-            slack = 2 * wanted * (high - low) / (far - near) / stiffness if np.isfinite(high) and attempt % 3 < 2 else 0
-            point = self._pull(quantity, inside, near + (share if slack else 0.5) * (far - near) + slack, stiffness)
-            if side * (self.value(quantity, point) - far) < 0 or point.drop < self.cut:
-                inside, outside = (point, outside) if point.drop < self.cut else (inside, point)
-            if side * (self.value(quantity, inside) - self.value(quantity, outside)) >= 0:
-                return self._bound(quantity, inside, side, abs(step))  # the outside point was on a lower branch
-            stiffness *= 2
-        escapes = self._escapes(quantity, inside, side)
-        return side * np.inf if escapes else near + share * (far - near), inside
+            target = 0.5 * (near + far)
+            if np.isfinite(high) and attempt % 3 < 2:  # the spring gives way by the profile's slope over its stiffness
+                target = near + share * (far - near) + 2 * wanted * (high - low) / (far - near) / stiffness
+            point, stiffness = self._pull(quantity, inside, target, stiffness), 2 * stiffness
+            if point.drop < self.cut:
+                inside, near = point, self.value(quantity, point)
+                if side * (near - far) >= 0:
+                    return None, inside
+            elif side * (self.value(quantity, point) - far) < 0:
+                outside, far = point, self.value(quantity, point)
+        return side * np.inf if self._escapes(quantity, inside, side) else near + share * (far - near), inside
 
     def interval(self, quantity: Quantity, also: list[Point]) -> tuple[list[float], list[Point]]:
         """The linked ends, and points of the region beside them. `also` holds more points known to be inside."""
         values = np.array([self.value(quantity, point) for point in self.points + also])
         starts = [point for point, g in zip(self.points, values, strict=False) if np.isfinite(g)]
         starts = starts or [point for point, g in zip(self.points + also, values, strict=True) if np.isfinite(g)][:1]
-        ends, edges, first_step = [], [], self.first_step(quantity)
+        ends, edges = [], []
         for side in (-1, 1):
             reach = np.fmax.reduce(side * values)
             for start in starts:
-                if reach < np.inf and abs(self.value(quantity, start)) < _FAR:
-                    bound, edge = self._bound(quantity, start, side, first_step)
+                if reach < np.inf:
+                    bound, edge = self._bound(quantity, start, side)
                     reach = max(reach, side * bound)
                     edges.append(edge)
             ends.append(side * reach)
         return ends, edges
 
-    def curve(self, quantity: Quantity) -> tuple[np.ndarray, np.ndarray]:
-        """Linked values in order, and the profile's drop at each, as far as a plot needs."""
-        points, first_step = list(self.points), self.first_step(quantity) / 10
-        for start, side in product(self.points, (-1, 1)):
-            for point, _ in islice(self.walk(quantity, start, side * first_step, 1.05), 45):
-                points.append(point)
-                if not point.drop < 2.5 * self.cut or self._escapes(quantity, point, side):
-                    break
-        values, drops = np.array(sorted((self.value(quantity, point), point.drop) for point in points)).T
-        # Where two walks overlap, the profile is the higher: it climbs to each maximum, and falls between them.
-        rising, falling = np.minimum.accumulate(drops), np.minimum.accumulate(drops[::-1])[::-1]
-        is_top = (drops <= rising) | (drops <= falling) | (drops <= minimum_filter1d(drops, 3) + 0.05)
-        return values[is_top], drops[is_top]
+
+def profile_curve(fit: Fit, index: int, alpha: float) -> tuple[np.ndarray, np.ndarray]:
+    """A parameter's linked values, well past its interval, and the highest log-likelihood at each."""
+    each, quantity, profile = fit.family._parameters[index], parameter(fit.family, index), Profile(fit, alpha / 20)
+    if index in profile.problem.fixed:
+        raise ValueError(f"{each.name} is held still in this fit, so it has no profile.")
+    ends, edges = profile.interval(quantity, [])
+    reached = [profile.value(quantity, point) for point in profile.points + edges]
+    ends = np.where(np.isfinite(ends), ends, [min(reached), max(reached)])
+    grid = each.linked(np.linspace(*each.coordinate(ends), 81))
+    recipe, heights = fit.recipe._replace(method=MLE()), []
+    for part in np.array_split(grid, -(-len(grid) // recipe.samples_at_once(20 * len(fit.data)))):
+        batch = Batch.of(fit.data).take(np.zeros(len(part), dtype=np.intp))
+        heights.append(recipe.method._run(fit.family, batch, recipe.held | {index: part}).log_likelihood)
+    return grid, np.concatenate(heights)

@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from survest._likelihood._problem import Problem
-from survest._likelihood._starts import Starts, starts, with_effects
+from survest._likelihood._starts import Starts, is_large, starts, with_effects
 from survest._numerics._newton import FLAT, Climbs, maximise, pinned, without
 
 _TOLERANCE = 2e-11  # of the objective, per failure
-_SKETCH_ABOVE = 6_000  # rows × starts
 
 
 class Summits(NamedTuple):
@@ -32,7 +31,8 @@ class Summits(NamedTuple):
 
     def pick(self, climbs: np.ndarray) -> Summits:
         """One climb for each sample, without the axis of climbs."""
-        return Summits._make(each[np.arange(len(climbs)), climbs] for each in self)
+        at = (slice(None), 0) if self.value.shape[1] == 1 else (np.arange(len(climbs)), climbs)
+        return Summits._make([each[at] for each in self])
 
 
 def tolerance(problem: Problem) -> np.ndarray:
@@ -46,13 +46,22 @@ def climb(problem: Problem, start: Starts, objective: Callable[..., Any] | None 
     x, low, high = (each.reshape(count * width, size) for each in start)
     function, abandon = objective or problem, partial(hopeless, problem, width) if width > 1 else None
     end = maximise(lambda x, rows: function(x, owner[rows]), x, low, high, tolerance(problem)[owner], abandon)
+    # The Hessian is as far off as the last step was long. In a huge sample, that is not worth another pass.
+    if (stale := np.flatnonzero(end.at_maximum & (end.unchecked > 1e-8))).size and problem.terms.n_rows < 100_000:
+        end.hessian[stale] = function(end.x[stale], owner[stale])[2]
     return survey(problem, end.x, end.value, end.gradient, end.hessian, end.settled, low, high)
 
 
 def hopeless(problem: Problem, width: int, ended: Climbs, running: Climbs, iteration: int) -> Any:
-    """Once a maximum is in hand: the climbs that are about to reach it, cannot catch it up, or are degenerate."""
+    """The climbs that are about to reach a maximum that is in hand, cannot catch it up, or are degenerate."""
+    if iteration >= 20:  # by now a climb to a maximum has arrived, and the rest only race each other to limits
+        heights = ended.value.copy()
+        heights[running.start] = running.value
+        crawling = heights.reshape(-1, width).max(axis=1)[running.start // width] - running.value > 1000 * running.pace
+    else:
+        crawling = False
     if not ended.at_maximum.any():
-        return False
+        return crawling
     heights = np.where(ended.at_maximum, ended.value, -np.inf).reshape(-1, width)
     samples = running.start // width
     top = (heights.argmax(axis=1) + width * np.arange(len(heights)))[samples]
@@ -62,7 +71,7 @@ def hopeless(problem: Problem, width: int, ended: Climbs, running: Climbs, itera
         lost |= behind > 50 * running.pace
     if iteration >= 6:
         lost |= (behind > -np.inf) & _degenerate(problem, running.x, running.hessian, ended.hessian[top], samples, 0.1)
-    return lost
+    return lost | crawling
 
 
 def survey(problem: Problem, *arrays: np.ndarray) -> Summits:
@@ -78,6 +87,9 @@ def survey(problem: Problem, *arrays: np.ndarray) -> Summits:
         settled = settled & ~(held & ~threshold_axis(problem)).any(axis=1)
     curvature, axes = np.linalg.eigh(information)
     interior = settled & (curvature > FLAT * _TOLERANCE).all(axis=1)
+    if (far := np.flatnonzero(interior & (abs(x[:, 2 : problem.chart.size]) > 10).any(axis=1))).size:
+        # At the edge of a degenerate limit, rounding can pass for a maximum.
+        interior[far] = _log_spread(problem, x[far], far // (len(x) // count)) > np.log(1e-6)
     parts = x, value, gradient, hessian, held, curvature * scale, axes, interior, low, high
     return Summits._make(each.reshape(count, len(x) // count, *each.shape[1:]) for each in parts)
 
@@ -94,7 +106,7 @@ def threshold_axis(problem: Problem) -> np.ndarray:
 def search(problem: Problem, climb: Callable[[Problem, Starts], Summits] = climb) -> Summits:
     """Climb the likelihood from all the starts. A large sample is searched on its sketch, and finished in full."""
     start = starts(problem)
-    if problem.batch.size == 1 and problem.terms.n_rows > max(_SKETCH_ABOVE // start.x.shape[1], 500):
+    if is_large(problem):
         rough = climb(problem.sketched, start)
         keep = _contenders(problem, rough)
         start = Starts(rough.x[:, keep], rough.low[:, keep], rough.high[:, keep])
@@ -152,6 +164,12 @@ def _degenerate(
     ratio = sharpness / abs(at_maximum[:, at, at])
     if not (ratio > 1.5).any():
         return ratio > 1.5
-    log_spread = problem.mapped(problem.chart.to_raw, x[:, : problem.chart.size], samples)[0][:, 1]
-    share = np.exp(2 * log_spread) * sharpness / (problem.unit**2 * problem.outline.failures)[samples]
-    return (ratio > 1.5) & ((share < fraction) | (log_spread < np.log(1e-3 * problem.unit[samples])))
+    log_spread = _log_spread(problem, x, samples)
+    share = np.exp(2 * log_spread) * sharpness / problem.outline.failures[samples]
+    return (ratio > 1.5) & ((share < fraction) | (log_spread < np.log(1e-3)))
+
+
+def _log_spread(problem: Problem, x: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """The family's own spread, as against that of the data."""
+    raw = problem.mapped(problem.chart.to_raw, x[:, : problem.chart.size], samples)[0]
+    return raw[:, 1] - np.log(problem.unit[samples])

@@ -46,7 +46,7 @@ def log_scale(axis: Any) -> None:
     low, high = axis.get_view_interval()
     decades = np.log10(high / low)
     few = ticker.LogLocator(subs=(1, 2, 5) if decades < 2.2 else (1,), numticks=7)
-    axis.set_major_locator(ticker.MaxNLocator(4) if decades < 0.8 else few)
+    axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]) if decades < 0.8 else few)
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
 
@@ -126,6 +126,7 @@ class Steps(NamedTuple):
         # With few failures among many units, all that happens is close to 1.
         low = self.after[-1]
         ax.set_ylim(*((0, 1.02) if low < 0.7 else (1 - 2 * (1 - low), 1 + 0.04 * (1 - low))))
+        ax.ticklabel_format(axis="y", useOffset=False)
         return times
 
     def set_time_axis(self, ax: Any, times: np.ndarray) -> None:

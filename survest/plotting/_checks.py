@@ -12,7 +12,7 @@ from survest.families._law import Tails
 from survest.plotting._canvas import DATA, GUIDE, MODEL, POINTS, Steps, axes, legend, log_scale, text, univariate
 from survest.plotting._curves import draw_curve
 
-_PAPER_TICKS = np.array([*10.0 ** np.arange(-9, -1), 0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 0.999])
+_PAPER_TICKS = np.array([*np.outer(10.0 ** np.arange(-9, -1), [1, 3]).flat, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 0.999])
 
 
 def _against_diagonal(ax: Any, x: np.ndarray, y: np.ndarray, logarithmic: bool = False) -> Any:

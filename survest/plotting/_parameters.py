@@ -3,12 +3,11 @@
 from typing import Any
 
 import numpy as np
-from scipy.stats import gaussian_kde
+from scipy.stats import chi2, gaussian_kde
 
 from survest.families._curves import quiet
 from survest.families._parameters import POSITIVE
-from survest.inference import _quantities
-from survest.inference._profile import Profile
+from survest.inference._profile import profile_curve
 from survest.methods._samplers import CHAINS
 from survest.plotting._canvas import COLOURS, DATA, GUIDE, MODEL, axes, legend, log_scale, text, univariate
 
@@ -17,17 +16,17 @@ from survest.plotting._canvas import COLOURS, DATA, GUIDE, MODEL, axes, legend, 
 def plot_profile(model: Any, parameter: str, ax: Any = None) -> Any:
     """A parameter's profile log-likelihood, with the cut that gives its interval."""
     fit, alpha = univariate(model), model._alpha()
-    index, profile = fit.family._find(parameter), Profile(fit, alpha)
-    if index in profile.problem.fixed:
-        raise ValueError(f"{parameter} is held still in this fit, so it has no profile.")
-    each, quantity = fit.family._parameters[index], _quantities.parameter(fit.family, index)
-    linked, drops = profile.curve(quantity)
-    ax = axes(ax, text(each.name), "Profile log-likelihood")
-    values = quantity.unlink(linked)
-    ax.plot(values, model.log_likelihood_ - drops, color=MODEL, linewidth=1.6)
-    ax.plot(model.params_.iloc[index], model.log_likelihood_, "o", color=MODEL, markersize=4, label="Estimate")
-    ax.axhline(model.log_likelihood_ - profile.cut, color=GUIDE, linestyle="--", label=f"{100 * (1 - alpha):g}% cut")
-    ax.set_ylim(model.log_likelihood_ - 2.5 * profile.cut, model.log_likelihood_ + 0.5 * profile.cut)
+    index, cut = fit.family._find(parameter), 0.5 * chi2.isf(alpha, 1)
+    each, (linked, heights) = fit.family._parameters[index], profile_curve(fit, index, alpha)
+    ax, values, top = (
+        axes(ax, text(each.name), "Profile log-likelihood"),
+        each.domain.unlink(linked),
+        model.log_likelihood_,
+    )
+    ax.plot(values, heights, color=MODEL, linewidth=1.6)
+    ax.plot(model.params_.iloc[index], top, "o", color=MODEL, markersize=4, label="Estimate")
+    ax.axhline(top - cut, color=GUIDE, linestyle="--", label=f"{100 * (1 - alpha):g}% cut")
+    ax.set_ylim(top - 2.5 * cut, top + 0.5 * cut)
     ax.ticklabel_format(axis="y", useOffset=False)
     if each.domain is POSITIVE and np.ptp(linked) > 3:
         log_scale(ax.xaxis)
@@ -66,7 +65,7 @@ def plot_posterior(model: Any, parameter: str, ax: Any = None) -> Any:
     ax = axes(ax, name, "Posterior density of the log" if is_log else "Posterior density")
     there, back = (np.log, np.exp) if is_log else (np.asarray, np.asarray)
     (low, high), (lower, upper) = (
-        there(posterior._interval(draws, posterior._weights, "equal_tail", a)) for a in (0.005, alpha)
+        there(posterior._interval(draws, posterior._weights, "equal_tail", a)) for a in (alpha / 4, alpha)
     )
     sample, grid = there(draws[posterior._resampled(4000)]), np.linspace(low, high, 200)
     density = gaussian_kde(sample[abs(sample - 0.5 * (low + high)) < high - low])(grid)

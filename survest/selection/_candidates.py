@@ -85,7 +85,7 @@ def _log_likelihood(estimator: Any, sample: Sample) -> float:
 
 
 def evaluate(estimator: Any, sample: Sample, folds: list[Any]) -> tuple[Any, dict[str, Any]]:
-    """The fitted candidate, or None, and its row of the table. `folds` has the weights of each training and test set."""
+    """The fitted candidate, or None, and its row of the table. A fold is two sets of weights."""
     ours, n = isinstance(estimator, Model), sample.data.weights.sum()
     row: dict[str, Any] = {
         "family": get_family(estimator.family).name if ours else f"lifelines.{type(estimator).__name__}",

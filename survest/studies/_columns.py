@@ -34,7 +34,7 @@ def estimate(recipe: Recipe, batch: Batch, random_state: Any) -> Estimates:
 
 @quiet
 def columns(recipe: Recipe, estimates: Estimates, alpha: float) -> dict[str, np.ndarray]:
-    """For a parameter ``rate_``: that column, ``rate_se``, ``rate_lower`` and ``rate_upper``. Then how the fit ended."""
+    """For a parameter ``rate_``: that column, ``rate_se``, ``rate_lower`` and ``rate_upper``. Then the outcome."""
     root, lower, upper = estimates.uncertainty(recipe.family, alpha)
     parts = {"": estimates.values, "se": np.hypot.reduce(root, axis=2, initial=0.0), "lower": lower, "upper": upper}
     names = list(enumerate(recipe.family.parameter_names))

@@ -1,0 +1,33 @@
+"""Each method, with default arguments, on the whole catalogue."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from survest import from_json
+from survest.families import get_family, list_families
+from survest.methods._registry import METHODS
+from tests.support import quiet_fit, sample
+
+QUICK = "weibull", "gamma", "pareto", "lindley", "IWP", "PIW-L"
+CASES = [(name, method) for name in QUICK for method in METHODS] + [
+    pytest.param(name, method, marks=pytest.mark.slow) for name in list_families() for method in METHODS
+]
+
+
+@pytest.mark.parametrize(("name", "method"), CASES)
+def test_fits_or_refuses(name, method):
+    data, family = sample("repair_times", type_ii_failures=42), get_family(name)
+    if method == "two_percentile" and family._shapes:
+        with pytest.raises(ValueError, match="These methods do"):
+            quiet_fit(name, data, method=method)
+        return
+    model, best = quiet_fit(name, data, method=method, random_state=0), quiet_fit(name, data)
+    times = np.quantile(data.durations, [0.25, 0.5, 0.75])
+    assert_allclose(model.predict_survival(times), best.predict_survival(times), atol=0.3)
+    assert list(model.summary.index) == [f"{each}_" for each in family.parameter_names]
+    assert not np.isnan(model.sample(5, random_state=0)).any()
+    stored = from_json(model.to_json())
+    assert stored.summary.equals(model.summary)
+    assert stored.confidence_interval_.equals(model.confidence_interval_)
+    assert quiet_fit(name, data, method=method, random_state=0).params_.equals(model.params_)
