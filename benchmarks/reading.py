@@ -1,40 +1,20 @@
-"""Time `read_lifetimes` against `pandas.read_csv` on a clean file. The target is at most twice as long.
+"""Reading a clean file."""
 
-Usage: python benchmarks/reading.py [ROWS]
-"""
-
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.measure import duration, seconds, weibull_sample, within
 from survest.io import read_lifetimes
 
 
-def main(rows: int = 10_000_000, repeats: int = 5) -> None:
-    rng = np.random.default_rng(0)
-    frame = pd.DataFrame({"time": (1 + 1000 * rng.weibull(1.5, rows)).round(4), "event": rng.integers(0, 2, rows)})
+def rows():
+    times, events = weibull_sample(10_000_000)
+    frame = pd.DataFrame({"time": (1 + 100 * times).round(4), "event": events})
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "clean.csv")
-        frame.to_csv(path, index=False)
-        lifetimes = read_lifetimes(path)
-        np.testing.assert_allclose(lifetimes.durations, frame["time"], rtol=1e-15)
-        np.testing.assert_array_equal(lifetimes.event_observed, frame["event"])
-        best = dict.fromkeys([pd.read_csv, read_lifetimes], np.inf)
-        for _ in range(repeats):  # in turn, so that other load on the machine falls on both
-            for read in best:
-                start = time.perf_counter()
-                read(path)
-                best[read] = min(best[read], time.perf_counter() - start)
-        print(f"{rows:,} rows, {path.stat().st_size / 1e6:.0f} MB, best of {repeats}")
-    print(f"pandas.read_csv  {best[pd.read_csv]:.2f} s")
-    print(
-        f"read_lifetimes   {best[read_lifetimes]:.2f} s, {best[read_lifetimes] / best[pd.read_csv]:.2f} times as long"
-    )
-
-
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+        frame.to_csv(path := Path(folder, "clean.csv"), index=False)
+        np.testing.assert_allclose(read_lifetimes(path).durations, frame["time"], rtol=1e-15)
+        ours, theirs = seconds(lambda: read_lifetimes(path), lambda: pd.read_csv(path))
+    yield within("Reading a CSV file of 10,000,000 rows", ours, "pandas.read_csv", theirs, 2, duration)

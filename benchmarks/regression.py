@@ -19,10 +19,8 @@ def regression_sample(n, columns):
 def rows():
     for n in (1_000, 100_000):
         X, y = regression_sample(n, 10)
-        fits = (
-            partial(AFTRegressor().fit, X, y),
-            lambda table=X.join(y): lifelines.WeibullAFTFitter().fit(table, "time", "event"),
-        )
+        ours, theirs = AFTRegressor(), lifelines.WeibullAFTFitter()
+        fits = partial(ours.fit, X, y), partial(theirs.fit, X.join(y), "time", "event")
         np.testing.assert_allclose(fits[0]().coef_, fits[1]().params_["lambda_"][X.columns], atol=1e-3)
         ours, theirs = seconds(*fits)
         yield faster(f"Weibull regression, {n:,} × 10", ours, "lifelines", theirs, 20)

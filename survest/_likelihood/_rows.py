@@ -76,17 +76,15 @@ def _positions(mask: np.ndarray) -> tuple[np.ndarray, Any]:
 def outline(blocks: list[Block], units: np.ndarray) -> Outline:
     """Padding has y = NaN, which every reduction here skips."""
     middles = [block.middle for block in blocks]
-    first = last_failure = last = np.nan
-    failures = rows = 0
+    first = last_failure = last = np.full(len(units), np.nan)
+    failures = rows = np.zeros(len(units))
     for block, y in zip(blocks, middles, strict=True):
         last = np.fmax(last, np.fmax.reduce(y, axis=1))
         if block.kind != "log_sf":
             first, last_failure = np.fmin(first, np.fmin.reduce(y, axis=1)), last
             failures = failures + block.weight.sum(axis=1)
             rows = rows + (y.shape[1] if len(y) == 1 else np.count_nonzero(block.weight, axis=1))
-    if not np.logical_and.reduce(
-        rows, axis=None
-    ):  # with no failures only Bayes goes on, and needs no more than a place to stand
+    if not rows.all():  # with no failures only Bayes goes on, and needs no more than a place to stand
         last = np.nan_to_num(last)
         first, last_failure = np.fmin(first, last), np.fmin(last_failure, last)
         failures, rows = np.where(rows, failures, 0.5 * np.minimum(units, 1)), np.maximum(rows, 1)

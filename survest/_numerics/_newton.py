@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -94,7 +95,8 @@ def _usable(value: np.ndarray, hessian: np.ndarray) -> np.ndarray:
 
 def _propose(now: Climbs) -> tuple[np.ndarray, np.ndarray]:
     """The next points and the gains that they promise: Newton's step along each axis of the Hessian, cut short."""
-    gradient, information, free = now.gradient, -now.hessian, np.True_
+    free: Any = True
+    gradient, information = now.gradient, -now.hessian
     if ((now.x <= now.low) | (now.x >= now.high)).any():
         held = pinned(now.x, gradient, now.low, now.high)
         gradient, information, free = np.where(held, 0.0, gradient), without(held, information), ~held.any(axis=1)

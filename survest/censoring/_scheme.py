@@ -76,7 +76,7 @@ class Scheme:
         rows, kept = np.arange(len(times))[:, None], np.ones(times.shape, dtype=bool)
         leaving = times.copy()
 
-        def failure(number: int) -> np.ndarray:
+        def failure(number: Any) -> np.ndarray:
             return (kept.cumsum(axis=1) >= number).argmax(axis=1)[:, None]
 
         for index in np.flatnonzero(removals[:-1]):

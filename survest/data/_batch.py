@@ -19,7 +19,7 @@ class Batch(NamedTuple):
 
     @classmethod
     def of(cls, lifetimes: Lifetimes) -> Batch:
-        return cls(*(None if column is None else column[None] for column in lifetimes._columns))
+        return cls._make(None if column is None else column[None] for column in lifetimes._columns)
 
     @classmethod
     def right_censored(cls, times: np.ndarray, failed: np.ndarray) -> Batch:

@@ -23,7 +23,7 @@ def _column(values: Any, name: str) -> np.ndarray:
     if issparse(values):
         raise ValueError(f"{name} is sparse, which is not supported: pass a dense column, such as .toarray().")
     if isinstance(values, np.ma.MaskedArray):
-        values = np.where(np.ma.getmaskarray(values), None, values.data)
+        values = np.ma.filled(values.astype(object), np.nan)
     array = np.asarray(values)
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]

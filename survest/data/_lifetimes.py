@@ -166,20 +166,23 @@ class Lifetimes:
         """Whether every row that counts is exact or right-censored."""
         return bool((self.event_observed | (self._upper == np.inf) | (self.weights == 0)).all())
 
-    def _reweighted(self, weights: np.ndarray) -> Lifetimes:
+    def _reweighted(self, weights: Any) -> Lifetimes:
         return self._trusted(self._lower, self._upper, self._entry, np.array(weights, dtype=float))
 
     def __len__(self) -> int:
         return len(self._lower)
 
     def __getitem__(self, rows: Any) -> Lifetimes:
-        return self._trusted(*(None if each is None else np.atleast_1d(each[rows]) for each in self._columns))
+        columns: list[Any] = [None if each is None else np.atleast_1d(each[rows]) for each in self._columns]
+        return self._trusted(*columns)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         # A record per row, since a plain column of times would drop the censoring in silence.
         if dtype is not None and np.dtype(dtype).kind not in "VO":
             raise ValueError("Lifetimes are not one column of numbers. Use .durations and .event_observed.")
-        return np.rec.fromarrays([getattr(self, name) for name in _FIELDS], names=_FIELDS).view(np.ndarray)
+        return np.rec.fromarrays(
+            [getattr(self, name) for name in _FIELDS], dtype=[(name, float) for name in _FIELDS]
+        ).view(np.ndarray)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (*self._columns, self._scheme)
@@ -194,7 +197,7 @@ def _restore(*columns: Any) -> Lifetimes:
     return Lifetimes._trusted(*columns)
 
 
-def _read_entry_and_weights(entry: Any, weights: Any, **columns: Any) -> tuple[np.ndarray | None, np.ndarray | None]:
+def _read_entry_and_weights(entry: Any, weights: Any, **columns: Any) -> tuple[Any, Any]:
     start = None if entry is None else _checks.numbers(entry, "entry")
     counts = None if weights is None else _checks.numbers(weights, "weights")
     _checks.require_same_length(**columns, entry=start, weights=counts)
@@ -231,5 +234,5 @@ def as_lifetimes(durations: Any, event_observed: Any = None, entry: Any = None, 
         raise ValueError("Lifetimes already hold their censoring and entry: leave out event_observed and entry.")
     if weights is None:
         return durations
-    _, counts = _read_entry_and_weights(None, weights, durations=durations.lower)
-    return durations._reweighted(durations.weights * counts)
+    combined = durations.weights * _read_entry_and_weights(None, weights, durations=durations.lower)[1]
+    return durations._reweighted(_read_entry_and_weights(None, combined, durations=durations.lower)[1])

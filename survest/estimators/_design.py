@@ -74,7 +74,7 @@ def is_outcome(y: Any) -> bool:
     """Whether y holds times as well as events."""
     if isinstance(y, Lifetimes) or getattr(getattr(y, "dtype", None), "names", None):
         return True
-    return np.ndim(y) == 2 and np.shape(y)[1] == 2
+    return np.asarray(y).shape[1:] == (2,)
 
 
 def read_outcome(X: Any, y: Any, n_rows: int, sample_weight: Any = None) -> Lifetimes:

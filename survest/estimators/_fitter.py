@@ -27,6 +27,12 @@ ROUTED = {"durations": UNUSED, "event_observed": UNUSED, "entry": True, "weights
 _LIFELINES_OPTIONS = ("timeline", "label", "alpha", "ci_labels", "show_progress", "initial_point", "fit_options")
 
 
+def lifetime_tags(tags: Any) -> Any:
+    tags.estimator_type = "density_estimator"
+    tags.input_tags.one_d_array = tags.input_tags.positive_only = True
+    return tags
+
+
 def scored_data(training: Lifetimes, durations: Any, event_observed: Any, entry: Any, *weights: Any) -> Lifetimes:
     """The rows to score, with a warning if they lack something that the training rows had."""
     data = as_lifetimes(durations, event_observed, entry)
@@ -344,7 +350,4 @@ class LifetimeFitter(LifelinesSurface):
         return model_page(self)
 
     def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.estimator_type = "density_estimator"
-        tags.input_tags.one_d_array = tags.input_tags.positive_only = True
-        return tags
+        return lifetime_tags(super().__sklearn_tags__())

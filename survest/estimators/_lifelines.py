@@ -161,8 +161,8 @@ class LifelinesSurface(Model, KnownModelParametricUnivariateFitter):
 
     def predict(self, times: Any, interpolate: bool = False) -> Any:
         """Survival, as in lifelines: a number for one time, else a Series. It is exact, so needs no interpolation."""
-        times = _column(times)
-        return self.distribution_.sf(times[0]) if len(times) == 1 else self.survival_function_at_times(times)
+        law, times = self.distribution_, _column(times)
+        return law.sf(times[0]) if len(times) == 1 else self.survival_function_at_times(times)
 
     def percentile(self, p: Any) -> Any:
         """The time that a share p survives."""

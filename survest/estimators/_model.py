@@ -112,7 +112,7 @@ class Model(Stored):
         return [] if self._fit_result is None else ["_fit_result", "_fit_options", *self._fitted_parameter_names]
 
     def _state(self) -> dict[str, Any] | None:
-        return self._fit_result and fit_as_plain(self._fit_result) | {"options": self._fit_options}
+        return None if self._fit_result is None else fit_as_plain(self._fit_result) | {"options": self._fit_options}
 
     def _restore(self, state: dict[str, Any]) -> None:
         self._adopt(fit_from_plain(state), {name: state["options"][name] for name in self._option_names})

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-import survest
 from survest.data import Lifetimes
 from survest.estimators._plain import decode, encode
 from survest.families import Family
@@ -30,6 +29,7 @@ _ARRAYS = {
     "n_parameters": "n_parameters",
 }
 _DATA = ("lower", "upper", "entry", "weights", "scheme")
+_CLASSES: dict[str, type] = {}  # the estimators that a record may name
 _POSTERIOR = ("sampler", "loss", "linex")
 
 
@@ -37,6 +37,11 @@ class Stored(BaseEstimator):
     """An estimator that is pickled as its record. A subclass names the attributes that the record covers."""
 
     random_state: Any
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__module__.startswith(f"{__package__}."):
+            _CLASSES[cls.__name__] = cls
 
     @property
     def _own_attributes(self) -> list[str]:
@@ -81,7 +86,7 @@ def _record(model: Stored, other: Callable[[Any], Any]) -> dict[str, Any]:
     return {
         "format": "survest",
         "version": _VERSION,
-        "class": name if name in survest.__all__ and getattr(survest, name) is type(model) else other(type(model)),
+        "class": name if _CLASSES.get(name) is type(model) else other(type(model)),
         "arguments": encode(model.get_params(deep=False), nested),
         "fitted": encode(model._state(), nested),
     }
@@ -101,7 +106,7 @@ def _model(record: Any, other: Callable[[str, Any], Any]) -> Any:
             f"reads ({_VERSION}). Upgrade survest."
         )
     kind = decode(record["class"], other)
-    kind = getattr(survest, kind) if kind in survest.__all__ else kind
+    kind = _CLASSES.get(kind, kind)
     if not (isinstance(kind, type) and issubclass(kind, Stored)):
         raise ValueError(f"it names the unknown class {record['class']!r}")
     model = kind(**decode(record["arguments"], nested))
@@ -182,7 +187,9 @@ def data_as_plain(data: Lifetimes) -> dict[str, Any]:
 
 def data_from_plain(plain: dict[str, Any]) -> Lifetimes:
     lower, upper, entry, weights, scheme = (plain[name] for name in _DATA)
-    return Lifetimes._trusted(*Lifetimes.from_intervals(lower, upper, entry=entry, weights=weights)._columns, scheme)
+    data = Lifetimes.from_intervals(lower, upper, entry=entry, weights=weights)
+    data._scheme = scheme
+    return data
 
 
 def fit_as_plain(fit: Fit) -> dict[str, Any]:

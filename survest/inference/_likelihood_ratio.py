@@ -83,7 +83,7 @@ def likelihood_ratio_test(
         raise ValueError(
             "A likelihood-ratio test needs two maximum-likelihood fits, by 'mle' or 'em', with no penalty."
         )
-    if not np.array_equal(*(np.asarray(fit.data) for fit in fits)):
+    if not np.array_equal(np.asarray(fits[0].data), np.asarray(fits[1].data)):
         raise ValueError("The two models were fitted to different data. Fit both to the same rows.")
     inner, outer = (fit.estimates for fit in fits)
     statistic = 2 * float(outer.log_likelihood[0] - inner.log_likelihood[0])
@@ -104,7 +104,7 @@ def likelihood_ratio_test(
     if is_regression:
         raise ValueError("A regression keeps no covariates to simulate from. Set n_resamples=0.")
     require_simulable(fits[0].data)
-    replicates, failed = replicate(fits[0], partial(_refit, *recipes), n_resamples, random_state, n_jobs)
+    replicates, failed = replicate(fits[0], partial(_refit, recipes[0], recipes[1]), n_resamples, random_state, n_jobs)
     # On a boundary many statistics are 0 but for rounding, and must tie.
     return LikelihoodRatio(
         statistic, df, float(p_values(np.array([statistic - 1e-5]), replicates)[0]), "bootstrap", failed

@@ -162,8 +162,8 @@ def profile_curve(fit: Fit, index: int, alpha: float) -> tuple[np.ndarray, np.nd
         raise ValueError(f"{each.name} is held still in this fit, so it has no profile.")
     ends, edges = profile.interval(quantity, [])
     reached = [profile.value(quantity, point) for point in profile.points + edges]
-    ends = np.where(np.isfinite(ends), ends, [min(reached), max(reached)])
-    grid = each.linked(np.linspace(*each.coordinate(ends), 81))
+    first, last = each.coordinate(np.where(np.isfinite(ends), ends, [min(reached), max(reached)]))
+    grid = each.linked(np.linspace(first, last, 81))
     recipe, heights = fit.recipe._replace(method=MLE()), []
     for part in np.array_split(grid, -(-len(grid) // recipe.samples_at_once(20 * len(fit.data)))):
         batch = Batch.of(fit.data).take(np.zeros(len(part), dtype=np.intp))

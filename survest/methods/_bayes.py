@@ -52,7 +52,7 @@ class Sampled(Method):
         posterior = Posterior(family, raw, weights, *settings, columns=columns)  # type: ignore[misc]
         n_raw, notes = problem.chart.n_raw, []
 
-        point, draws = posterior._point(posterior._values, weights), family._to_linked(raw.T[:n_raw])
+        point, draws = posterior._point(posterior._values, weights), family._to_linked(list(raw.T[:n_raw]))
         linked = [each.domain.link(value) for each, value in zip(family._parameters, point, strict=False)]
         for index, each in enumerate(family._parameters):
             if index in problem.fixed:
@@ -151,7 +151,7 @@ class Bayes(Sampled):
         if self.sampler == "lindley":
             summits = search(problem)
             maximum = summits.pick(choose(problem, summits))
-            x, weights = _samplers.lindley(posterior, maximum) if maximum.interior[0] else (maximum.x, np.nan)
+            x, weights = _samplers.lindley(posterior, maximum) if maximum.interior[0] else (maximum.x, np.array(np.nan))
             if not np.isfinite(weights).all():
                 raise NoEstimateError(
                     "Lindley's approximation needs an interior maximum of the likelihood, inside the priors' support, "

@@ -18,7 +18,11 @@ from survest.methods._result import Estimates
 from survest.methods._samplers import weighted_draws
 
 # b/s, from a uniform variable.
-_HYPERPRIORS = {"uniform": lambda q: q, "decreasing": lambda q: 1 - np.sqrt(1 - q), "increasing": np.sqrt}
+_HYPERPRIORS: dict[str, Any] = {
+    "uniform": lambda q: q,
+    "decreasing": lambda q: 1 - np.sqrt(1 - q),
+    "increasing": np.sqrt,
+}
 _POINTS = 512  # of quasi-Monte Carlo, over the hyperparameters
 _SCOUTS = 8  # of those, whose posterior modes place the first proposal
 

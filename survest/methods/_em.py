@@ -49,7 +49,7 @@ class EM(Method):
         # A climb that is still rising may be bound for a limit, or only slow. Only the first is a result.
         if not best.interior.all():
             ahead = climb(reduced, Starts(best.x[:, None], best.low[:, None], best.high[:, None]))
-            for sample in np.flatnonzero(~best.interior & (ahead.value[:, 0] > best.value + 0.01)):
+            for sample in np.flatnonzero(~best.interior & (ahead.value[:, 0] > best.value + 0.01)).tolist():
                 results.message[sample] += " EM nears a limit slowly: method='mle' gets closer."
             slow = np.flatnonzero(ahead.interior[:, 0] & ~best.interior)
             message = f"EM did not reach the maximum in {_MAX_CYCLES} cycles. Use method='mle'."

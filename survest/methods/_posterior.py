@@ -39,7 +39,7 @@ class _Draws(Member):
         return super()._can_be_cured
 
     @property
-    def _knots(self) -> np.ndarray:  # type: ignore[override]
+    def _knots(self) -> np.ndarray:
         if np.ndim(self._raw[0]):
             raise TypeError("Quadrature takes one draw at a time.")
         return super()._knots
@@ -134,7 +134,7 @@ class Posterior:
         assert self._data is not None
         draws, picks = self.draws, self._resampled(len(self._weights))
         units = np.arange(len(self._data)).repeat(np.ceil(self._data.weights).astype(int))
-        groups = {
+        groups: Any = {
             "posterior": {name: column.to_numpy()[picks].reshape(CHAINS, -1) for name, column in draws.items()},
             "log_likelihood": {"lifetime": self._pointwise(units)[picks].reshape(CHAINS, -1, len(units))},
         }
@@ -230,7 +230,7 @@ class Posterior:
     def _uncertainty(self, alpha: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         values = self._values
         centred = (values - self._weights @ values) * np.sqrt(self._weights)[:, None] * (np.ptp(values, axis=0) > 0)
-        root = np.linalg.qr(np.nan_to_num(centred, nan=0.0, posinf=0.0, neginf=0.0), mode="r").T
+        root = np.transpose(np.linalg.qr(np.nan_to_num(centred, nan=0.0, posinf=0.0, neginf=0.0), mode="r"))
         root[~np.isfinite(centred).all(axis=0) | ~centred.any(axis=0)] = np.nan
         return root, *self._interval(values, self._weights, "equal_tail", alpha)
 

@@ -40,10 +40,11 @@ class Proposal:
         """Laplace's approximation at each mode, split along its longest axis so that it can learn to bend."""
         shares, means, covariances = [], [], []
         for found in map(modes, posteriors):
-            kept = distinct(found, 0, np.flatnonzero(found.value[0] > found.value.max() - 15))[:4]
+            if not (kept := distinct(found, 0, np.flatnonzero(found.value[0] > found.value.max() - 15))[:4]):
+                continue
             precisions, axes = np.linalg.eigh(-found.hessian[0, kept])
             variances = 1 / np.maximum(abs(precisions), 0.1)
-            masses = normalised(found.value[0, kept] + 0.5 * np.log(variances).sum(axis=1)) if kept else []
+            masses = normalised(found.value[0, kept] + 0.5 * np.log(variances).sum(axis=1))
             for mass, mode, axis, variance in zip(masses, found.x[0, kept], axes, variances, strict=True):
                 offsets = [0.0, -1.0, 1.0] if len(mode) <= 6 and len(posteriors) == 1 else [0.0]
                 for offset in offsets:

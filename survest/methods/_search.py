@@ -140,7 +140,7 @@ def choose(problem: Problem, summits: Summits) -> np.ndarray:
     top = np.where(interior, value, -np.inf).argmax(axis=1)
     rows = np.arange(len(value))
     higher = value > (value[rows, top] + 10 * tolerance(problem))[:, None]
-    has_maximum = interior.any(axis=1)
+    has_maximum = interior[rows, top]
     if (higher & has_maximum[:, None]).any():
         samples, climbs = np.nonzero(higher)
         ends = summits.x[samples, climbs], summits.hessian[samples, climbs], summits.hessian[samples, top[samples]]

@@ -53,7 +53,7 @@ class TwoPercentile(Method):
     def _estimate(self, problem: Problem, random_state: Any) -> Estimates:
         family, samples = problem.family, np.arange(problem.batch.size)
         results = Estimates.failed(family, [""] * len(samples))
-        for sample in samples:
+        for sample in range(len(samples)):
             try:
                 results.raw[sample], results.root[sample] = self._solve(family, problem.batch, sample)
             except NoEstimateError as error:
@@ -70,7 +70,7 @@ class TwoPercentile(Method):
         reach = min(np.floor(100 * ranks[-1] / n) / 100 or ranks[-1] / n, 1.0)
         given = {_LOCATION: self.scale_pair, _SPREAD: self.shape_pair}
         roles = sorted(family._slots)
-        p = np.concatenate([_best_pair(family, role, reach) if given[role] is None else given[role] for role in roles])  # type: ignore[misc]
+        p = np.concatenate([_best_pair(family, role, reach) if given[role] is None else given[role] for role in roles])
         chosen = np.searchsorted(ranks, n * p)
         if chosen.max() == len(ranks):
             raise NoEstimateError(

@@ -47,7 +47,8 @@ def log_scale(axis: Any) -> None:
     decades = np.log10(high / low)
     few = ticker.LogLocator(subs=(1, 2, 5) if decades < 2.2 else (1,), numticks=7)
     axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]) if decades < 0.8 else few)
-    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    if decades < 0.8 or 1e-4 < low < high < 1e5:
+        axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
 
 

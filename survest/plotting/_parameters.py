@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import chi2, gaussian_kde
 
 from survest.families._curves import quiet
-from survest.families._parameters import POSITIVE
+from survest.families._parameters import BELOW_ONE, REAL
 from survest.inference._profile import profile_curve
 from survest.methods._samplers import CHAINS
 from survest.plotting._canvas import COLOURS, DATA, GUIDE, MODEL, axes, legend, log_scale, text, univariate
@@ -18,21 +18,23 @@ def plot_profile(model: Any, parameter: str, ax: Any = None) -> Any:
     fit, alpha = univariate(model), model._alpha()
     index, cut = fit.family._find(parameter), 0.5 * chi2.isf(alpha, 1)
     each, (linked, heights) = fit.family._parameters[index], profile_curve(fit, index, alpha)
-    ax, values, top = (
-        axes(ax, text(each.name), "Profile log-likelihood"),
-        each.domain.unlink(linked),
-        model.log_likelihood_,
-    )
+    name, unlink, top, is_wide = each.name, each.domain.unlink, model.log_likelihood_, np.ptp(linked) > 3
+    if each.domain is BELOW_ONE and is_wide:
+        name, unlink = f"1 − {name}", np.exp
+    ax, values = axes(ax, text(name), "Profile log-likelihood"), unlink(linked)
     ax.plot(values, heights, color=MODEL, linewidth=1.6)
-    ax.plot(model.params_.iloc[index], top, "o", color=MODEL, markersize=4, label="Estimate")
+    ax.plot(
+        unlink(fit.estimates.linked(fit.family)[0][0, index]), top, "o", color=MODEL, markersize=4, label="Estimate"
+    )
     ax.axhline(top - cut, color=GUIDE, linestyle="--", label=f"{100 * (1 - alpha):g}% cut")
     ax.set_ylim(top - 2.5 * cut, top + 0.5 * cut)
     ax.ticklabel_format(axis="y", useOffset=False)
-    if each.domain is POSITIVE and np.ptp(linked) > 3:
+    if unlink is np.exp and is_wide:
         log_scale(ax.xaxis)
-    elif each.domain.low < 0 and np.ptp(values) > 50 * max(1, abs(values).min()):
-        ax.set_xscale("symlog", linthresh=1)
+    elif each.domain is REAL and np.ptp(values) > 50 * max(1, abs(values).min()):
+        ax.set_xscale("symlog", linscale=0.3 * np.log10(np.ptp(values)))
         ax.xaxis.get_major_locator().set_params(numticks=7)
+        ax.set_xlim(values.min(), values.max())
     legend(ax)
     return ax
 

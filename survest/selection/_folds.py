@@ -17,7 +17,7 @@ def folds(cv: Any, data: Lifetimes, random: np.random.Generator) -> list[tuple[n
         return [
             tuple(weights * np.bincount(np.arange(len(data))[rows], minlength=len(data)) for rows in split)
             for split in splits
-        ]  # type: ignore[misc]
+        ]
 
     # Shuffled within the failures and within the rest, the units are dealt out like cards.
     order, units = np.lexsort((random.random(len(data)), failed)), np.ceil(weights)

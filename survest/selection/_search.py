@@ -19,7 +19,7 @@ from survest._numerics._parallel import generator, run
 from survest.data import Lifetimes
 from survest.data._lifetimes import as_lifetimes
 from survest.estimators import AFTRegressor, _design
-from survest.estimators._fitter import ROUTED, scored_data
+from survest.estimators._fitter import ROUTED, lifetime_tags, scored_data
 from survest.estimators._model import NoEstimate
 from survest.estimators._storage import Stored, data_as_plain, data_from_plain
 from survest.estimators._tables import as_latex, as_markdown
@@ -294,6 +294,9 @@ class FamilySearch(Stored):
     def plot_diagnostics(self) -> Any:
         """The ranking, and the best curves over the data, as a matplotlib Figure."""
         return search_page(self)
+
+    def __sklearn_tags__(self) -> Any:
+        return lifetime_tags(super().__sklearn_tags__())
 
 
 def _rank(table: pd.DataFrame, deviance: pd.Series) -> np.ndarray:

@@ -77,7 +77,7 @@ def fit_groups(
 
 
 def _lifetimes(given: list[Any], rows: Any) -> Lifetimes:
-    durations, events, entry, weights = (None if column is None else column[rows] for column in given)
+    durations, events, entry, weights = (column if column is None else column[rows] for column in given)
     return Lifetimes(durations, events, entry=entry, weights=weights)
 
 

@@ -66,7 +66,7 @@ def simulate(
     """
     designs = list(design) if np.iterable(design) else [design]
     if not designs or not all(
-        isinstance(each, Scheme) or (isinstance(each, Integral) and each > 0) for each in designs
+        isinstance(each, Scheme) or (isinstance(each, Integral) and int(each) > 0) for each in designs
     ):
         raise ValueError(f"design must be a sample size, a censoring scheme, or a list of them, not {design!r}.")
     if len(set(designs)) < len(designs):

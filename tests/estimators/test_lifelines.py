@@ -83,7 +83,7 @@ def test_every_public_attribute(name, case):
     assert isinstance(ours.predict(5), float)
     for operation in ("subtract", "divide"):
         with np.errstate(all="ignore"):  # both hazards can be 0 at the start
-            assert_alike(*(getattr(each, operation)(theirs)[1:] for each in (ours, theirs)), rtol=0.05, atol=0.02)
+            assert_alike(*(getattr(each, operation)(theirs).iloc[1:] for each in (ours, theirs)), rtol=0.05, atol=0.02)
 
 
 @pytest.mark.parametrize("call", ["fit", "fit_left_censoring", "fit_interval_censoring", "predict", "print_summary"])

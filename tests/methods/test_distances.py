@@ -81,7 +81,7 @@ def test_no_borrowed_errors(method):
 
 
 def test_a_refusal_names_the_methods_that_apply():
-    with pytest.raises(ValueError, match="further shape. These methods do: 'mle', 'em', 'percentile', 'least"):
+    with pytest.raises(ValueError, match=r"further shape\. These methods do: 'mle', 'em', 'percentile', 'least"):
         LifetimeFitter("IWP", method="two_percentile").fit(TIMES)
-    with pytest.raises(ValueError, match="no ranks. These methods do: 'mle', 'em', 'bayes'"):
+    with pytest.raises(ValueError, match=r"no ranks\. These methods do: 'mle', 'em', 'bayes'"):
         WeibullFitter(method="percentile").fit_interval_censoring([1, 2, 3], [2, 3, 5])

@@ -15,8 +15,8 @@ from tests.support import censored, quiet_fit, reference, row_name, sample
 
 PUBLISHED = {
     "weibull": (-397.15, -74.79),
-    "IW": (-395.65, -74.834),
-    "GIW": (-395.65, -74.834),
+    "IW": (-395.64, -74.834),
+    "GIW": (-395.64, -74.834),
     "IWP": (-390.26, -73.745),
     "IWG": (-389.71, -74.027),
     "IWL": (-394.81, -72.396),
@@ -94,7 +94,8 @@ def test_reaches_the_published_likelihoods(name):
     for dataset, published in zip(("guinea_pigs", "toy_prices"), PUBLISHED[name], strict=True):
         data = sample(dataset)
         family = get_family(name, m=len(data)) if name == "EEB" else name
-        assert quiet_fit(family, data).log_likelihood_ >= published - 0.005
+        last_digit = 0.01 if dataset == "guinea_pigs" else 0.001  # some are cut off, not rounded: the IW's is −395.649
+        assert quiet_fit(family, data).log_likelihood_ > published - last_digit
 
 
 def test_the_lower_maximum_is_listed():
