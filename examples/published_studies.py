@@ -11,7 +11,7 @@ from survest.censoring import GeneralizedProgressiveHybrid, TypeI, TypeII
 from survest.families import get_family
 from survest.methods import Bayes, EBayes, GammaPrior, Percentile
 
-DRAWS = 2000  # enough that Monte Carlo error adds well under 1% to an MSE
+DRAWS = 2000
 
 
 def fitters(family, **methods):
@@ -61,7 +61,7 @@ def reliability():
         ("PIW-L", (0.5, 0.5, 0.5, 0.7), None),
         ("EIW-L", (4, 2.5, 3, 0.7), [1, 2, 3, 4, 5]),
     ):
-        designs = [TypeI(n, 20) if family == "EIW-L" else n for n in (200, 400, 600, 800, 1000)]
+        designs = [TypeI(n, 20) if family == "EIW-L" else n for n in (200, 600, 1000)]
         estimators = fitters(family, MLE="mle", Bayes=Bayes(n_draws=DRAWS), **e_bayes)
         study = run(get_family(family)(*values), designs, estimators, 1000, times)
         if times:

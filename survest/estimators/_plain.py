@@ -53,7 +53,7 @@ def encode(value: Any, other: Callable[[Any], Any]) -> Any:
     if _CLASSES.get(kind.__name__) is kind:
         arguments = {"base": value._base} | value._options if isinstance(value, Transform) else _arguments(value)
         return {"object": [kind.__name__, each(arguments)]}
-    law: Any = getattr(value, "dist", None)
+    law = getattr(value, "dist", value)
     if isinstance(law, stats.rv_continuous) and type(law) is type(_SCIPY.get(law.name)):
         return {"scipy": [law.name, each(value.args), each(value.kwds)]}
     if kind in (np.random.RandomState, np.random.Generator):

@@ -232,7 +232,8 @@ class Posterior:
         centred = (values - self._weights @ values) * np.sqrt(self._weights)[:, None] * (np.ptp(values, axis=0) > 0)
         root = np.transpose(np.linalg.qr(np.nan_to_num(centred, nan=0.0, posinf=0.0, neginf=0.0), mode="r"))
         root[~np.isfinite(centred).all(axis=0) | ~centred.any(axis=0)] = np.nan
-        return root, *self._interval(values, self._weights, "equal_tail", alpha)
+        lower, upper = self._interval(values, self._weights, "equal_tail", alpha)
+        return root, lower, upper
 
 
 def _chain_error(influence: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -77,8 +77,8 @@ def fit_groups(
 
 
 def _lifetimes(given: list[Any], rows: Any) -> Lifetimes:
-    durations, events, entry, weights = (column if column is None else column[rows] for column in given)
-    return Lifetimes(durations, events, entry=entry, weights=weights)
+    events, entry, weights = (None if column is None else column[rows] for column in given[1:])
+    return Lifetimes(given[0][rows], events, entry=entry, weights=weights)
 
 
 def _read(given: list[Any], group: np.ndarray) -> tuple[Lifetimes, np.ndarray, dict[int, str]]:
