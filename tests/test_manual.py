@@ -13,7 +13,7 @@ PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) 
 EXPECTED = {
     "breast_cancer": "lifelines CoxPHFitter",
     "own_family": "Exponentiated(LinearHazard)",
-    "published_data": "-390.264",
+    "published_data": "-390.2637",
     "published_studies": "integrated_density",
 }
 

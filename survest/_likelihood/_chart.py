@@ -121,19 +121,18 @@ class Chart:
 
     @cached_property
     def spanning(self) -> Smooth:
-        """The x whose law has given cumulative hazards at two log times: of (y, y, log H, log H, *shapes)."""
+        """The x whose law has given cumulative hazards at two log times: of (y, y, log H, log H, share, *shapes).
+
+        With no spread to give, it can meet only one of them: the first at share 0, and the last at share 1.
+        """
 
         def start(variables: Sequence[Value], constants: Sequence[Value]) -> list[Value]:
-            first, last, early, late = variables[:4]
-            tails = Tails.of_hazard(early), Tails.of_hazard(late)
-            _, log_spread, *shapes = self._with_fixed([0.0, 0.0, *variables[4:]], constants[N_PLACING:])
-            low, high = (self._quantile(each, shapes) for each in tails)
+            first, last, early, late, share = variables[:5]
+            _, log_spread, *shapes = self._with_fixed([0.0, 0.0, *variables[5:]], constants[N_PLACING:])
+            low, high = (self._quantile(Tails.of_hazard(each), shapes) for each in (early, late))
             if 1 in self.slots:
-                log_spread = np.log((last - first) / (high - low))
-            # With no spread to give, the end of the law that falls off faster is the one to match.
-            middle = self._quantile(Tails.of_logit(0.5 * (tails[0].logit + tails[1].logit)), shapes)
-            share = 0.0 if 1 in self.slots else (middle - low) / (high - low)
+                log_spread, share = np.log((last - first) / (high - low)), 0.0
             location = (1 - share) * (first - np.exp(log_spread) * low) + share * (last - np.exp(log_spread) * high)
             return self._x([location, log_spread, *shapes], constants)
 
-        return self._smooth(start, 2 + self.n_raw)
+        return self._smooth(start, 3 + self.n_raw)

@@ -24,7 +24,8 @@ class Covariates(NamedTuple):
     matrix: np.ndarray
     to_coefficients: np.ndarray  # maps their effects to those of the user's columns
     names: list[str]
-    sizes: np.ndarray  # the standard deviations of the user's columns
+    means: np.ndarray  # of the user's columns, where the location is that of the fit
+    sizes: np.ndarray  # their standard deviations
     penalty: np.ndarray  # half of this quadratic form in the effects is taken off the log-likelihood
     start: np.ndarray
 

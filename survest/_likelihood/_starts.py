@@ -85,24 +85,29 @@ def _spanning(problem: Problem, shapes: np.ndarray) -> np.ndarray:
     slope, log_hazard = weibull_pilot(_small(problem).terms.blocks, outline)
     ends = np.array([outline.first, last])
     given = np.concatenate([ends, log_hazard + slope * (ends - outline.last)])
-    x = chart.spanning(*given[:, :, None], *shapes.T, *problem._constants[:, :, None])[0]
-    return _pulled_in(problem, x) if chart.is_anchored and len(shapes) > 1 else x
+    shares = np.array([0.0] if 1 in chart.slots else [0.0, 0.5, 1.0])
+    (x,) = chart.spanning(
+        *given[:, :, None, None], shares, *shapes.T[:, :, None], *problem._constants[:, :, None, None]
+    )
+    if chart.is_anchored and len(shapes) > 1:
+        x = np.concatenate([x, _pulled_in(problem, x[:, :, [len(shares) // 2]])], axis=2)
+    if x.shape[2] > 1:
+        x = np.take_along_axis(x, _heights(_small(problem), x).argmax(axis=2)[:, :, None, None], axis=2)
+    return x[:, :, 0]
 
 
 def _pulled_in(problem: Problem, x: np.ndarray) -> np.ndarray:
-    """Move each start towards the law that fits the bulk of the failures, as far as that is an improvement."""
-    small, slots = _small(problem), problem.chart.slots
-    blocks = [block for block in small.terms.blocks if block.kind != "log_sf"]
+    """Each start, moved half way and all the way to a law that fits the bulk of the failures."""
+    slots, blocks = problem.chart.slots, [block for block in _small(problem).terms.blocks if block.kind != "log_sf"]
     mean, square = (
         sum(np.vecdot(block.middle**power, block.weight) for block in blocks) / problem.outline.failures
         for power in (1, 2)
     )
     bulk = x.copy()
-    bulk[:, :, slots.index(0)] = (mean / problem.unit)[:, None]
+    bulk[..., slots.index(0)] = (mean / problem.unit)[:, None, None]
     if 1 in slots:
-        bulk[:, :, slots.index(1)] = 0.5 * np.log(4 * (square - mean * mean))[:, None]
-    trials = np.stack([x, 0.5 * (x + bulk), bulk], axis=2)
-    return np.take_along_axis(trials, _heights(small, trials).argmax(axis=2)[:, :, None, None], axis=2)[:, :, 0]
+        bulk[..., slots.index(1)] = 0.5 * np.log(4 * (square - mean * mean))[:, None, None]
+    return np.concatenate([0.5 * (x + bulk), bulk], axis=2)
 
 
 def _small(problem: Problem) -> Problem:

@@ -15,14 +15,14 @@ _CHUNK = 20_000  # rows standardised at a time, so that no second copy of X is n
 
 
 def read_covariates(X: Any) -> tuple[np.ndarray, list[str] | None]:
-    """X as finite floats, and its column names if it has any."""
+    """X as finite floats, and its column labels if it is a frame."""
     names = None
     if issparse(X):
         X = X.toarray()
     elif not isinstance(X, pd.DataFrame) and hasattr(X, "columns"):
         X = pd.DataFrame(np.asarray(X), columns=list(X.columns))
-    if isinstance(X, pd.DataFrame) and all(isinstance(name, str) for name in X.columns):
-        names = list(X.columns)
+    if isinstance(X, pd.DataFrame):
+        names = list(map(str, X.columns))
         if X.columns.has_duplicates:
             raise ValueError(f"X has two columns named {X.columns[X.columns.duplicated()][0]!r}. Rename one.")
     table = X if isinstance(X, pd.DataFrame) else np.asarray(X)
@@ -113,7 +113,6 @@ def _time_and_event(y: pd.DataFrame, is_structured: bool) -> Lifetimes:
 
 class Design(NamedTuple):
     covariates: Covariates
-    means: np.ndarray
     constant: np.ndarray  # for each of the user's columns
     collinear: np.ndarray
 
@@ -125,21 +124,22 @@ def whiten(matrix: np.ndarray, names: list[str], data: Lifetimes, penalizer: flo
     constant, means = high - low <= 4e-16 * np.maximum(-low, high), shares @ matrix
     spans = np.where(constant, np.inf, high - low)
     chunks = [slice(start, start + _CHUNK) for start in range(0, len(matrix), _CHUNK)]
-    gram = np.zeros((len(names), len(names)))
+    triangle = np.zeros((len(names), len(names)))  # of a QR decomposition: a Gram matrix would lose half the digits
     for rows in chunks:
         scaled = (matrix[rows] - means) * (np.sqrt(shares[rows, None]) / spans)
-        gram += scaled.T @ scaled
-    deviations = np.sqrt(np.where(constant, 1.0, gram.diagonal()))
-    variances, axes = np.linalg.eigh(gram / np.outer(deviations, deviations))
-    kept, sizes = variances > 1e-12, deviations * spans
-    to_coefficients = axes[:, kept] / np.sqrt(variances[kept]) / sizes[:, None]
+        triangle = np.array(np.linalg.qr(np.vstack([triangle, scaled]), mode="r"))
+    deviations = np.where(constant, 1.0, np.linalg.norm(triangle, axis=0))
+    axes, lengths, _ = np.linalg.svd((triangle / deviations).T)
+    kept, sizes = lengths > 1e-7, deviations * spans
+    to_coefficients = axes[:, kept] / lengths[kept] / sizes[:, None]
 
     whitened = np.empty((len(matrix), kept.sum()))
     for rows in chunks:
         whitened[rows] = np.where(present[rows], (matrix[rows] - means) @ to_coefficients, 0.0)
     times = data.durations
     log_times = np.log(np.maximum(times, times.min(where=times > 0, initial=np.inf).clip(max=1e300)))
-    start = (shares * (log_times - shares @ log_times)) @ whitened
-    penalty = np.diag(penalizer * data.weights.sum() / variances[kept])
-    covariates = Covariates(whitened, to_coefficients, names, np.where(constant, 0.0, sizes), penalty, start)
-    return Design(covariates, means, constant, (np.linalg.norm(axes[:, ~kept], axis=1) > 1e-5) & ~constant)
+    log_times, stiffness = log_times - shares @ log_times, penalizer / lengths[kept] ** 2
+    start = (shares * log_times) @ whitened / (1 + stiffness * (shares @ log_times**2))  # ridge regression
+    penalty, sizes = np.diag(stiffness * data.weights.sum()), np.where(constant, 0.0, sizes)
+    covariates = Covariates(whitened, to_coefficients, names, means, sizes, penalty, start)
+    return Design(covariates, constant, (np.linalg.norm(axes[:, ~kept], axis=1) > 1e-5) & ~constant)

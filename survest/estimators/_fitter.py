@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -14,9 +13,8 @@ from sklearn.utils.metadata_routing import UNUSED
 from survest._likelihood._pointwise import mean_log_likelihood
 from survest.data import Lifetimes, _checks
 from survest.data._lifetimes import as_lifetimes
-from survest.estimators._lifelines import LifelinesSurface
-from survest.estimators._model import checked_alpha
-from survest.exceptions import FitWarning
+from survest.estimators._lifelines import LifelinesSurface, as_timeline
+from survest.estimators._model import checked_alpha, warn_if_lacking
 from survest.families import Family
 from survest.inference import _goodness, _intervals
 from survest.inference._fit import Fit, Recipe
@@ -39,17 +37,7 @@ def scored_data(training: Lifetimes, durations: Any, event_observed: Any, entry:
     for each in weights:
         data = as_lifetimes(data, weights=each)
     is_bare = not isinstance(durations, Lifetimes) and not getattr(getattr(durations, "dtype", None), "names", None)
-    lacking = {
-        "censoring": is_bare and event_observed is None and not training.event_observed.all(),
-        "late entry": is_bare and entry is None and training.entry.any(),
-        "weights": data._weights is None and np.ptp(training.weights) > 0,
-    }
-    if lost := " and ".join(name for name, lacks in lacking.items() if lacks):
-        message = (
-            f"The model was fitted with {lost}, but is scored without, so the score may be wrong. In cross-validation, "
-            "pass Lifetimes(durations, event_observed, entry=..., weights=...) as X."
-        )
-        warnings.warn(message, FitWarning, stacklevel=3)
+    warn_if_lacking(training, data, is_bare and event_observed is None, is_bare and entry is None)
     return data
 
 
@@ -226,7 +214,7 @@ class LifetimeFitter(LifelinesSurface):
             raise ValueError(f"ci_labels must be two names, for the lower and the upper end, not {ci_labels!r}.")
         options = {
             "censoring": censoring,
-            "timeline": None if timeline is None else np.sort(_checks.numbers(timeline, "timeline", infinite=True)),
+            "timeline": as_timeline(timeline),
             "label": label,
             "alpha": None if alpha is None else checked_alpha(alpha),
             "ci_labels": None if ci_labels is None else list(ci_labels),
@@ -268,6 +256,7 @@ class LifetimeFitter(LifelinesSurface):
         conditional_after : array-like, optional
             The age that a unit has already reached. `times` are then counted from that age, as in lifelines.
         """
+        _checks.require_same_order(times=times, conditional_after=conditional_after)
         return np.asarray(self.distribution_._survival_after(times, conditional_after))
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> np.ndarray:

@@ -10,7 +10,7 @@ import pandas as pd
 from lifelines.fitters import KnownModelParametricUnivariateFitter
 from lifelines.utils import CensoringType, survival_table_from_events
 
-from survest.data import Lifetimes
+from survest.data import Lifetimes, _checks
 from survest.estimators._model import Model
 from survest.families._curves import quiet
 
@@ -30,6 +30,10 @@ def _column(times: Any) -> np.ndarray:
     if array.size != max(array.shape) and array.size:
         raise ValueError(f"times must be one column, but have shape {array.shape}. predict_survival takes any shape.")
     return array.ravel()
+
+
+def as_timeline(times: Any) -> np.ndarray | None:
+    return None if times is None else np.sort(_checks.numbers(times, "timeline", infinite=True))
 
 
 def _surface(name: str) -> tuple[Any, ...]:
@@ -61,7 +65,13 @@ class LifelinesSurface(Model, KnownModelParametricUnivariateFitter):
     """lifelines' utilities check `isinstance`. Its `plot_*`, `subtract` and `divide` work on these frames."""
 
     _estimate_name = "cumulative_hazard_"
-    _option_names = ("censoring", "timeline", "label", "alpha", "ci_labels")
+    _option_types = {
+        "censoring": str | None,
+        "timeline": np.ndarray | None,
+        "label": object,
+        "alpha": float | None,
+        "ci_labels": list | None,
+    }
 
     survival_function_at_times, survival_function_, confidence_interval_survival_function_, _survival_function = (
         _surface("survival_function")
@@ -151,6 +161,10 @@ class LifelinesSurface(Model, KnownModelParametricUnivariateFitter):
         if self._censoring_type is CensoringType.INTERVAL and data.lower.any():
             times = np.where(data.lower > 0, data.lower, 1e-20 * min(1.0, data.lower.max()))
         return np.linspace(times.min(), times.max(), min(len(times), 500))
+
+    @timeline.setter
+    def timeline(self, times: Any) -> None:
+        self._fit_options = self._fit_options | {"timeline": as_timeline(times)}
 
     @property
     def event_table(self) -> pd.DataFrame | None:

@@ -71,6 +71,21 @@ def checked_alpha(alpha: Any) -> float:
     return float(alpha)
 
 
+def warn_if_lacking(training: Lifetimes, scored: Lifetimes, no_events: bool, no_entry: bool) -> None:
+    """Cross-validation can hand a column to `fit` and not to `score`."""
+    lacking = {
+        "censoring": no_events and not training.event_observed.all(),
+        "late entry": no_entry and training.entry.any(),
+        "weights": scored._weights is None and np.ptp(training.weights) > 0,
+    }
+    if lost := " and ".join(name for name, lacks in lacking.items() if lacks):
+        message = (
+            f"The model was fitted with {lost}, but is scored without, so the score may be wrong. In cross-validation, "
+            "pass Lifetimes(durations, event_observed, entry=..., weights=...), which reach every fold whole."
+        )
+        warnings.warn(message, FitWarning, stacklevel=4)
+
+
 class Model(Stored):
     """All that a fit leaves is a `Fit` and the options it was given. Everything else is built when asked for."""
 
@@ -82,7 +97,7 @@ class Model(Stored):
         "random_state": ["random_state", np.random.Generator],
     }
     alpha: float
-    _option_names: tuple[str, ...]
+    _option_types: dict[str, Any]
     _fit_result: Fit | None = None
     _fit_options: dict[str, Any] = {}
 
@@ -115,7 +130,10 @@ class Model(Stored):
         return None if self._fit_result is None else fit_as_plain(self._fit_result) | {"options": self._fit_options}
 
     def _restore(self, state: dict[str, Any]) -> None:
-        self._adopt(fit_from_plain(state), {name: state["options"][name] for name in self._option_names})
+        options = {name: state["options"][name] for name in self._option_types}
+        if odd := [name for name, kind in self._option_types.items() if not isinstance(options[name], kind)]:
+            raise ValueError(f"its option {odd[0]} is of the wrong kind")
+        self._adopt(fit_from_plain(state), options)
 
     @property
     def _fitted(self) -> Fit:
@@ -131,9 +149,7 @@ class Model(Stored):
         return [f"{name}_" for name in self._fitted.family.parameter_names]
 
     def _alpha(self, given: float | None = None) -> float:
-        return checked_alpha(
-            next(each for each in (given, self._fit_options.get("alpha"), self.alpha) if each is not None)
-        )
+        return checked_alpha(self._fit_options.get("alpha") or self.alpha if given is None else given)
 
     @property
     def params_(self) -> pd.Series:

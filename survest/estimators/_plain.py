@@ -53,9 +53,8 @@ def encode(value: Any, other: Callable[[Any], Any]) -> Any:
     if _CLASSES.get(kind.__name__) is kind:
         arguments = {"base": value._base} | value._options if isinstance(value, Transform) else _arguments(value)
         return {"object": [kind.__name__, each(arguments)]}
-    law = getattr(value, "dist", value)
-    if isinstance(law, stats.rv_continuous) and type(law) is type(_SCIPY.get(law.name)):
-        return {"scipy": [law.name, each(value.args), each(value.kwds)]}
+    if hasattr(value, "dist") and type(value.dist) is type(_SCIPY.get(value.dist.name)):
+        return {"scipy": [value.dist.name, each(value.args), each(value.kwds)]}
     if kind in (np.random.RandomState, np.random.Generator):
         state = value.get_state(legacy=False) if kind is np.random.RandomState else value.bit_generator.state
         return {"random": [kind.__name__, encode(_listed(state), other)]}

@@ -18,7 +18,7 @@ from survest._numerics._parallel import generator
 from survest.data import Lifetimes, _checks
 from survest.data._batch import Batch
 from survest.estimators import _design
-from survest.estimators._model import Model
+from survest.estimators._model import Model, NoEstimate, warn_if_lacking
 from survest.families import Distribution, Family
 from survest.families._curves import probabilities, quiet
 from survest.families._derived import Predictive
@@ -26,7 +26,7 @@ from survest.families._distribution import Member
 from survest.inference._fit import Fit, Recipe
 from survest.methods._method import Method
 from survest.methods._report import listed
-from survest.methods._result import CONVERGED, UNIDENTIFIED, Estimates
+from survest.methods._result import BOUNDARY, CONVERGED, UNIDENTIFIED, Estimates
 from survest.plotting._pages import regression_page
 
 _PREDICTIVE_DRAWS = 1000
@@ -67,7 +67,7 @@ class AFTRegressor(Model):
     """
 
     _parameter_constraints = Model._parameter_constraints | {"penalizer": [Interval(Real, 0, None, closed="left")]}
-    _option_names = ("has_names",)
+    _option_types = {"labels": str | None}  # "text" or "other", if X was a frame
     __metadata_request__fit = {"sample_weight": True}
     __metadata_request__score = {"sample_weight": True}
 
@@ -123,12 +123,26 @@ class AFTRegressor(Model):
             if pilot.status[0] == CONVERGED:
                 covariates = covariates._replace(start=np.linalg.lstsq(covariates.to_coefficients, pilot.raw[0, 2:])[0])
         estimates = self._estimate(recipe, data, covariates)
-        _move_origin(recipe.family, estimates, design.means)
+        if estimates.status[0] == BOUNDARY and estimates.raw[0, 1] < -25 and not recipe.family._shapes:
+            raise NoEstimate(
+                "No estimate exists: the covariates explain every failure time exactly, so the likelihood has no "
+                "maximum as the spread shrinks. Use fewer columns, or set a penalizer."
+            )
+        _move_origin(recipe.family, estimates, covariates.means)
         _report_redundant(recipe.family, estimates, design)
         if (posterior := estimates.detail("posterior")) is not None:
             posterior._covariates = matrix.copy()
         shifts = matrix @ estimates.values[0, len(recipe.family._slots) :]
-        self._adopt(Fit(recipe, data, estimates, columns, shifts), {"has_names": names is not None})
+        self._adopt(
+            Fit(recipe, data, estimates, columns, shifts),
+            {
+                "labels": None
+                if names is None
+                else "text"
+                if all(isinstance(each, str) for each in X.columns)
+                else "other"
+            },
+        )
         self._warn(stacklevel=2)
         return self
 
@@ -145,7 +159,7 @@ class AFTRegressor(Model):
     @property
     def feature_names_in_(self) -> np.ndarray:
         """The names of the columns fitted, if they had any."""
-        if not (self._fitted and self._fit_options["has_names"]):
+        if not (self._fitted and self._fit_options["labels"] == "text"):
             raise AttributeError("The model was fitted to columns without names.")
         return np.array(self._fitted.columns, dtype=object)
 
@@ -161,7 +175,7 @@ class AFTRegressor(Model):
 
     def _matrix(self, X: Any) -> np.ndarray:
         fitted, (matrix, names) = self._fitted.columns or [], _design.read_covariates(X)
-        if names is not None and self._fit_options["has_names"]:
+        if names is not None and self._fit_options["labels"]:
             _design.require_same_columns(fitted, names)
         if matrix.shape[1] != len(fitted):
             name = type(self).__name__
@@ -188,11 +202,13 @@ class AFTRegressor(Model):
             return ask(Member(self._fitted.family, [each.T for each in self._points(matrix)]), *values)
         return np.array([ask(self._law(row), *given) for row, *given in zip(matrix, *values, strict=True)])
 
-    def _per_row(self, matrix: np.ndarray, values: Any, name: str) -> np.ndarray:
+    def _per_row(self, X: Any, values: Any, name: str) -> np.ndarray:
+        _checks.require_same_order(X=X, **{name: values})
+        count = np.shape(X)[0]
         column = _checks.numbers(np.ravel(0.0 if values is None else values), name)
-        if len(column) not in (1, len(matrix)):
-            raise ValueError(f"{name} must be one number, or one for each of the {len(matrix)} rows of X.")
-        return np.broadcast_to(column[:, None], (len(matrix), 1))
+        if len(column) not in (1, count):
+            raise ValueError(f"{name} must be one number, or one for each of the {count} rows of X.")
+        return np.broadcast_to(column[:, None], (count, 1))
 
     def predict(self, X: Any) -> np.ndarray:
         """A risk score, −x·coef_: a higher one means an earlier event."""
@@ -204,13 +220,13 @@ class AFTRegressor(Model):
         `conditional_after` is the age that all the units, or each, have reached. `times` are then counted from it.
         """
         matrix, times = self._matrix(X), np.asarray(times)
-        ages = self._per_row(matrix, conditional_after, "conditional_after")
+        ages = self._per_row(X, conditional_after, "conditional_after")
         survival = self._each_row(matrix, lambda law, age: law._survival_after(times.ravel(), age), ages)
         return survival.reshape(len(matrix), *times.shape)
 
     def _log_survival(self, X: Any, ages: Any) -> np.ndarray:
         matrix = self._matrix(X)
-        return self._each_row(matrix, Distribution.logsf, self._per_row(matrix, ages, "conditional_after"))[:, 0]
+        return self._each_row(matrix, Distribution.logsf, self._per_row(X, ages, "conditional_after"))[:, 0]
 
     def predict_survival_function(self, X: Any) -> np.ndarray:
         """For each row, a vectorised function from times to survival, as scikit-survival's scorers expect."""
@@ -223,8 +239,8 @@ class AFTRegressor(Model):
     def predict_percentile(self, X: Any, p: float = 0.5, conditional_after: ArrayLike | None = None) -> np.ndarray:
         """The time that a share p survives, as in lifelines; with `conditional_after`, the further time."""
         matrix = self._matrix(X)
-        shares = self._per_row(matrix, probabilities(p), "p")
-        ages = self._per_row(matrix, conditional_after, "conditional_after")
+        shares = probabilities(self._per_row(X, p, "p"))
+        ages = self._per_row(X, conditional_after, "conditional_after")
         return self._each_row(matrix, Distribution._remaining_life, shares, ages)[:, 0]
 
     def predict_median(self, X: Any, conditional_after: ArrayLike | None = None) -> np.ndarray:
@@ -235,11 +251,13 @@ class AFTRegressor(Model):
     def predict_expectation(self, X: Any, conditional_after: ArrayLike | None = None) -> np.ndarray:
         """The mean lifetime, or inf if there is none; with `conditional_after`, the mean of the life that is left."""
         matrix = self._matrix(X)
-        ages = self._per_row(matrix, conditional_after, "conditional_after")
+        ages = self._per_row(X, conditional_after, "conditional_after")
         if self._fitted.draws is not None:
             return self._each_row(matrix, Distribution.mean_residual_life, ages)[:, 0]
-        # Every row's law is the first row's, stretched.
-        stretch, law = np.exp((matrix - matrix[0]) @ self.coef_), self._law(matrix[0])
+        # Every row's law is that of a typical training row, stretched.
+        fit, typical = self._fitted, np.median(self._fitted.shifts)  # type: ignore[arg-type]
+        location, *rest = fit.estimates.raw[0, : 2 + len(fit.family._shapes)]
+        stretch, law = np.exp(matrix @ self.coef_ - typical), Member(fit.family, [location + typical, *rest])
         distinct, back = np.unique(ages[:, 0] / stretch, return_inverse=True)
         return stretch * law.mean_residual_life(distinct)[back]
 
@@ -255,6 +273,9 @@ class AFTRegressor(Model):
         """The mean log-likelihood per unit of weight; higher is better."""
         matrix, total = self._matrix(X), 0.0
         data = _design.read_outcome(X, y, len(matrix), sample_weight)
+        warn_if_lacking(
+            self._fitted.data, data, not _design.is_outcome(y), not isinstance(y, Lifetimes) and data._entry is None
+        )
         n_draws = len(self._points(matrix[:1])[0])
         for rows in np.array_split(np.arange(len(data)), 1 + len(data) * n_draws // 1_000_000):
             part = matrix[rows]
@@ -291,6 +312,8 @@ def _move_origin(family: Family, estimates: Estimates, means: np.ndarray) -> Non
     n_raw, posterior = 2 + len(family._shapes), estimates.detail("posterior")
     for raw in [estimates.raw, estimates.root[0].T, *([] if posterior is None else [posterior._raw])]:
         raw[:, 0] -= raw[:, n_raw:] @ means
+    if posterior is not None:
+        posterior._tilted[:, family._slots.index(0)] = np.nan
     estimates.values[0, : len(family._slots)] = family._values(estimates.raw[0, :n_raw])
     if "local_optima" in (estimates.details[0] or {}):
         for optimum in estimates.details[0]["local_optima"]:

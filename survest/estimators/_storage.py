@@ -204,6 +204,7 @@ def fit_as_plain(fit: Fit) -> dict[str, Any]:
         "posterior": posterior and {
             "coordinates": posterior._raw,
             "weights": posterior._weights,
+            "tilted": posterior._tilted,
             "covariates": posterior._covariates,
             **{name: getattr(posterior, f"_{name}") for name in _POSTERIOR},
         },
@@ -227,6 +228,10 @@ def fit_from_plain(plain: dict[str, Any]) -> Fit:
         raise ValueError("its values and its coordinates disagree")
     if plain["status"] not in (CONVERGED, BOUNDARY, UNIDENTIFIED) or not isinstance(plain["message"], str):
         raise ValueError("its status or message is not one that a fit gives")
+    if not 0 <= plain["n_parameters"] <= len(values) or np.isnan(plain["log_likelihood"]):
+        raise ValueError("its log_likelihood or n_parameters is out of range")
+    if not all(isinstance(plain[name], list | None) for name in ("local_optima", "trace", "columns")):
+        raise ValueError("its local_optima, trace and columns must be lists")
 
     estimates.details[0] = {name: plain[name] for name in ("local_optima", "trace")}
     if (stored := plain["posterior"]) is not None:
@@ -234,7 +239,8 @@ def fit_from_plain(plain: dict[str, Any]) -> Fit:
         raw = _shaped(stored["coordinates"], (len(weights), estimates.raw.shape[1]), "posterior")
         if not (abs(weights.sum() - 1) < 1e-6 and np.isfinite(raw).all()):
             raise ValueError("its posterior draws are not sound")
-        posterior = Posterior(family, raw, weights, *(stored[name] for name in _POSTERIOR), columns=columns or ())  # type: ignore[misc]
+        posterior = Posterior(family, raw, weights, columns or (), *(stored[name] for name in _POSTERIOR))
+        posterior._tilted = _shaped(stored["tilted"], posterior._tilted.shape, "posterior")
         posterior._covariates, estimates.details[0]["posterior"] = stored["covariates"], posterior
     return Fit(
         recipe, data, estimates, columns, None if columns is None else _shaped(plain["shifts"], data.shape, "shifts")

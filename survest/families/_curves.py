@@ -75,15 +75,24 @@ class Curves:
         """A log density or log hazard, per unit of time."""
         t = as_times(t)
         value = self._logs(np.log(t), field)[0] - np.log(t)
-        if field == "log_pdf" and np.isnan(value).any():  # inf − inf, where a tail has run out altogether
-            value = np.where(np.minimum(self.logsf(t), self.logcdf(t)) == -np.inf, -np.inf, value)
+        if np.isnan(value).any():  # inf − inf, where a tail has run out altogether
+            is_out = (self.logcdf(t) == -np.inf) | ((self.logsf(t) == -np.inf) & (field == "log_pdf"))
+            value = np.where(is_out, -np.inf, value)
         if (t == 0).any():
-            # Near 0 it behaves as a power of t: the limit is 0, infinity or a constant.
-            near, nearer = (self._log_quantile(Tails.of_logit(np.array(u))) - 1 for u in (-100.0, -200.0))
-            first, second = (self._logs(y, field)[0] - y for y in (near, nearer))
-            limit = np.where(abs(second - first) < 1e-7, second, np.where(second > first, np.inf, -np.inf))
-            value = np.where(t == 0, limit, value)
-        return np.where((t < 0) | ((t == np.inf) & (field == "log_pdf")), -np.inf, value)[()]
+            ends = (self._log_quantile(Tails.of_logit(np.array(u))) - 1 for u in (-100.0, -200.0))
+            value = np.where(t == 0, self._trend(field, *ends), value)
+        if (t == np.inf).any():
+            value = np.where(t == np.inf, -np.inf if field == "log_pdf" else self._final_log_hazard(), value)
+        return np.where(t < 0, -np.inf, value)[()]
+
+    def _trend(self, field: str, near: Any, nearer: Any) -> Any:
+        """At either end of time a rate goes as a power of t, so its limit is 0, infinity or a constant."""
+        first, second = (self._logs(np.asarray(y), field)[0] - y for y in (near, nearer))
+        return np.where(abs(second - first) < 1e-7, second, np.where(second <= first, -np.inf, np.inf))
+
+    def _final_log_hazard(self) -> Any:
+        late = self._log_quantile(Tails.of_logit(np.array(30.0)))
+        return np.where(self._limit().log_sf > -np.inf, -np.inf, self._trend("log_hazard", late + 150, late + 300))
 
     def logcdf(self, t: ArrayLike) -> Any:
         """log P(T ≤ t)."""

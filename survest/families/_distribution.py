@@ -46,8 +46,9 @@ class Distribution(Curves):
         tails = Tails(share.log_cdf + limit.log_cdf, np.logaddexp(share.log_sf + limit.log_cdf, limit.log_sf))
         inner = self._log_quantile(tails)
         inner = np.unique(inner[np.isfinite(inner)])
-        strides = np.diff(inner).max() * 1.4 ** np.arange(-8, 42)
-        return np.concatenate([inner[0] - strides[::-1], inner, inner[-1] + strides])
+        gaps = np.diff(inner)
+        below, above = (np.geomspace(max(gap, 1e-6 * gaps.max()) / 15, 1e6 * gaps.max(), 60) for gap in gaps[[0, -1]])
+        return np.concatenate([inner[0] - below[::-1], inner, inner[-1] + above])
 
     @quiet
     def _log_integral(
@@ -97,7 +98,8 @@ class Distribution(Curves):
 
     def std(self) -> float:
         """The standard deviation."""
-        return self.var() ** 0.5
+        mean = self.mean()
+        return mean * self._central_moment(2, mean) ** 0.5
 
     def skewness(self) -> float:
         """The third standardised moment."""
@@ -127,7 +129,7 @@ class Distribution(Curves):
         """The moment generating function, E[exp(s·T)]."""
 
         def at(s: float) -> float:
-            if s == 0 or (s > 0 and self._can_be_cured):
+            if s == 0 or (s > 0 and np.log(s) > self._final_log_hazard()):
                 return np.inf if s else 0.0
             # The nudge settles a tie with an exponential tail, which rounding would leave to chance, as divergent.
             return self._log_integral(lambda y: s * (1 + 1e-12 * (s > 0)) * np.exp(y))

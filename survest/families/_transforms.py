@@ -184,7 +184,7 @@ class MarshallOlkin(Transform):
 class Cure(Transform):
     """F = (1 − cure)·G, where G is the CDF of `base`, a family or its name: a share `cure` never fails."""
 
-    _added = (Parameter("cure", UNIT, starts=(-WALL, -3.0, -1.0, 1.0, 4.0)),)
+    _added = (Parameter("cure", UNIT, starts=(-WALL, -12.0, -3.0, -1.0, 1.0, 4.0)),)
 
     def _chain(self, *added: Value) -> Chain:
         return [(Cured(), added[0])]

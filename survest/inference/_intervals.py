@@ -53,7 +53,7 @@ def confidence_intervals(fit: Fit, method: str, asked: Asked, alpha: float, *res
         linked = _profile(fit, quantities, alpha)
     elif method == "bootstrap":
         replicates, failed = replicate(fit, partial(_refit, fit.recipe, asked), *resampling)
-        linked = _bias_corrected(_linked(fit.recipe, asked, fit.estimates)[0], replicates, alpha)
+        linked = _percentiles(fit, _linked(fit.recipe, asked, fit.estimates)[0], replicates, alpha)
         report = {"n_failed": failed}
     else:
         raise _unknown_name("method of interval", method, ("wald", "profile", "bootstrap"))
@@ -85,7 +85,7 @@ def _profile(fit: Fit, quantities: list[Quantity], alpha: float) -> np.ndarray:
     for index, each in enumerate(quantities):
         if index not in profile.problem.fixed:
             # The parameters' own extremes show where the region holds an infinite mean or quantile.
-            ends[index], more = profile.interval(each, edges)
+            ends[index], more = profile.interval(each, edges, index)
             edges += more
     return ends
 
@@ -105,10 +105,22 @@ def _refit(recipe: Recipe, asked: Asked, batch: Batch, random: np.random.Generat
     return _linked(recipe, asked, recipe.run(batch, random))
 
 
+def _percentiles(fit: Fit, estimate: np.ndarray, replicates: np.ndarray, alpha: float) -> np.ndarray:
+    ends = _bias_corrected(estimate, replicates, alpha)
+    if fit.family._threshold and fit.recipe.method._name in ("mle", "em"):
+        # A threshold errs to one side only, so the truth is as far from the estimate as that is from its replicates.
+        at = fit.family._slots.index(0)
+        ends[at] = 2 * estimate[at] - np.quantile(replicates[:, at], [alpha / 2, 1 - alpha / 2], method="nearest")
+    if (runaway := np.flatnonzero(fit.estimates.runaway[0])).size:
+        message = "The bootstrap gives no interval for a parameter that runs to a limit. Use method='profile'."
+        warnings.warn(message, FitWarning, stacklevel=4)
+        ends[runaway] = np.nan
+    return ends
+
+
 def _bias_corrected(estimate: np.ndarray, replicates: np.ndarray, alpha: float) -> np.ndarray:
     """Efron's bias-corrected percentiles, which are the same on any scale."""
     below = ((replicates < estimate).sum(axis=0) + (replicates <= estimate).sum(axis=0) + 1) / (2 * len(replicates) + 2)
-    # An estimate at the edge of its replicates is at a limit or a threshold, where the correction does not hold.
     bias = np.where(np.isfinite(estimate), ndtri(below).clip(-1, 1), 0.0)
     shares = ndtr(2 * bias[:, None] + ndtri([alpha / 2, 1 - alpha / 2]))
     ranks = np.rint(shares * (len(replicates) + 1)).clip(1, len(replicates)).astype(int) - 1

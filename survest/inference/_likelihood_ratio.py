@@ -40,7 +40,13 @@ def _is_on_boundary(null: Fit, wider: Recipe) -> bool:
             f"The fits are not nested: no {wider.family.name} law matches the fitted {family.name}. Compare them by "
             "AIC instead."
         )
-    return bool(ideal.status[0] == BOUNDARY)
+    # Freeing a threshold is as irregular as a limit.
+    frees_threshold = wider.family._threshold and _has_free_scale(wider) and not _has_free_scale(null.recipe)
+    return bool(ideal.status[0] == BOUNDARY or frees_threshold)
+
+
+def _has_free_scale(recipe: Recipe) -> bool:
+    return recipe.family._slots.index(0) not in recipe.held
 
 
 def _refit(null: Recipe, wider: Recipe, batch: Batch, random: np.random.Generator) -> np.ndarray:
@@ -98,7 +104,7 @@ def likelihood_ratio_test(
         n_resamples = 999 if on_boundary and can_simulate(fits[0].data) and not is_regression else 0
     if n_resamples == 0:
         if on_boundary:
-            message = "The null lies on a boundary of the alternative, so the chi-squared p-value is too large."
+            message = "The null lies on a boundary of the alternative, so the chi-squared p-value is unreliable."
             warnings.warn(message, FitWarning, stacklevel=2)
         return LikelihoodRatio(statistic, df, float(chi2.sf(statistic, df)), "chi2", 0)
     if is_regression:

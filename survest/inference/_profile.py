@@ -13,6 +13,7 @@ from scipy.stats import chi2
 from survest._likelihood._problem import Problem, chain
 from survest._numerics._newton import maximise
 from survest.data._batch import Batch
+from survest.families import Family
 from survest.inference._fit import Fit
 from survest.inference._quantities import Quantity, parameter
 from survest.methods import MLE
@@ -20,6 +21,11 @@ from survest.methods._report import identifiable
 from survest.methods._search import choose, distinct, search, threshold_axis, tolerance
 
 _FIRST = np.zeros(1, dtype=np.intp)
+
+
+def cut(family: Family, index: int | None, alpha: float) -> float:
+    """How far the profile of a parameter, or of anything else, falls. A threshold counts as two degrees of freedom."""
+    return 0.5 * chi2.isf(alpha, 2 if family._threshold and index == family._slots.index(0) else 1)
 
 
 class Point(NamedTuple):
@@ -40,7 +46,7 @@ class Profile:
                 f"{fit.recipe.method._name!r}. Use method='bootstrap', or refit by 'mle'."
             )
         self.problem = identifiable(Problem(fit.family, Batch.of(fit.data), fit.recipe.held))
-        self.cut = 0.5 * chi2.isf(alpha, 1)
+        self.cut, self._family, self._alpha = cut(fit.family, None, alpha), fit.family, alpha
         ends = search(self.problem)
         best = int(choose(self.problem, ends)[0])
         self._top, self._root = ends.value[0, best], np.nan_to_num(fit.estimates.root[0])
@@ -138,8 +144,10 @@ class Profile:
                 outside, far = point, self.value(quantity, point)
         return side * np.inf if self._escapes(quantity, inside, side) else near + share * (far - near), inside
 
-    def interval(self, quantity: Quantity, also: list[Point]) -> tuple[list[float], list[Point]]:
+    def interval(self, quantity: Quantity, also: list[Point], index: int) -> tuple[list[float], list[Point]]:
         """The linked ends, and points of the region beside them. `also` holds more points known to be inside."""
+        self.cut = cut(self._family, index, self._alpha)
+        also = [point for point in also if point.drop < self.cut]
         values = np.array([self.value(quantity, point) for point in self.points + also])
         starts = [point for point, g in zip(self.points, values, strict=False) if np.isfinite(g)]
         starts = starts or [point for point, g in zip(self.points + also, values, strict=True) if np.isfinite(g)][:1]
@@ -160,9 +168,10 @@ def profile_curve(fit: Fit, index: int, alpha: float) -> tuple[np.ndarray, np.nd
     each, quantity, profile = fit.family._parameters[index], parameter(fit.family, index), Profile(fit, alpha / 20)
     if index in profile.problem.fixed:
         raise ValueError(f"{each.name} is held still in this fit, so it has no profile.")
-    ends, edges = profile.interval(quantity, [])
+    ends, edges = profile.interval(quantity, [], index)
     reached = [profile.value(quantity, point) for point in profile.points + edges]
-    first, last = each.coordinate(np.where(np.isfinite(ends), ends, [min(reached), max(reached)]))
+    centre, span = each.coordinate(reached[0]), np.where(np.isfinite(ends), ends, [min(reached), max(reached)])
+    first, last = np.clip(each.coordinate(span), centre - 40, centre + 40)
     grid = each.linked(np.linspace(first, last, 81))
     recipe, heights = fit.recipe._replace(method=MLE()), []
     for part in np.array_split(grid, -(-len(grid) // recipe.samples_at_once(20 * len(fit.data)))):

@@ -16,18 +16,19 @@ from survest.families._curves import quiet
 from survest.families._derived import Predictive
 from survest.inference._empirical import product_limit
 from survest.inference._fit import Fit
+from survest.methods._ranks import objection_to_counting
 
 
 def can_simulate(data: Lifetimes) -> bool:
     """Other rows do not tell when the unit would have been inspected, or how many units there are."""
-    return data._is_right_censored and not (data.weights % 1).any()
+    return data._is_right_censored and not objection_to_counting(Batch.of(data))
 
 
 def require_simulable(data: Lifetimes) -> None:
     if not can_simulate(data):
         raise ValueError(
             "A bootstrap p-value simulates the test again, which needs exact and right-censored rows with whole "
-            "weights. Set n_resamples=0."
+            "weights, and not too many failures. Set n_resamples=0."
         )
 
 
@@ -72,6 +73,27 @@ def _simulated(law: Distribution, data: Lifetimes, count: int, random: np.random
     )
 
 
+def _grid(data: Lifetimes) -> tuple[float, float] | None:
+    """If the failure times are tied and evenly spaced, as whole days are: one of them, and the step."""
+    exact = data.event_observed & (data.weights > 0)
+    times = np.unique(data.lower[exact])
+    if len(times) < 3 or len(times) == data.weights[exact].sum():
+        return None
+    for parts in range(1, 11):
+        step = (times[-1] - times[0]) / np.rint((times[-1] - times[0]) / np.diff(times).min() * parts)
+        if abs((steps := (times - times[0]) / step) - np.rint(steps)).max() < 1e-3:
+            return times[0], step
+    return None
+
+
+def _rounded(batch: Batch, origin: float, step: float) -> Batch:
+    """Without the data's ties, replicates would fit better than any real sample does."""
+    least = np.ceil(1e-6 - origin / step)
+    times = origin + step * np.maximum(np.rint((batch.lower - origin) / step), least)
+    entry = None if batch.entry is None else np.minimum(batch.entry, times)
+    return Batch(times, np.where(batch.upper < np.inf, times, np.inf), entry, batch.weights)
+
+
 def _resampled(data: Lifetimes, count: int, random: np.random.Generator) -> Batch:
     """Units drawn with replacement."""
     total = data.weights.sum()
@@ -81,8 +103,10 @@ def _resampled(data: Lifetimes, count: int, random: np.random.Generator) -> Batc
 
 def _chunk(measure: Callable[..., np.ndarray], law: Distribution, data: Lifetimes, count: int, seed: int) -> np.ndarray:
     random = generator(seed)
-    batch = _simulated(law, data, count, random) if can_simulate(data) else _resampled(data, count, random)
-    return quiet(measure)(batch, random)
+    if not can_simulate(data):
+        return quiet(measure)(_resampled(data, count, random), random)
+    batch, grid = _simulated(law, data, count, random), _grid(data)
+    return quiet(measure)(_rounded(batch, *grid) if grid else batch, random)
 
 
 def replicate(

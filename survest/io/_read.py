@@ -10,6 +10,7 @@ import numpy as np
 from survest.data import Lifetimes
 from survest.exceptions import FitWarning
 from survest.io._cells import has_plus, read_events, read_numbers, settle_decimal
+from survest.io._columns import role_of
 from survest.io._dates import ORDERS, read_dates
 from survest.io._source import Source, read_bytes
 from survest.io._table import Table, drop_missing_rows, read_table, warn_of_unused_events
@@ -113,6 +114,12 @@ def read_with_record(
     values = _read_values(table, date_order)
     failed = _read_failed(table, given, [] if event_value is None else np.ravel(event_value).tolist())
     lifetimes = _assemble(table, values, failed)
+    for column in table.unused if "entry" not in given and "entry" not in table.columns else ():
+        if role_of(column.name) == "start" and column.is_numeric:
+            message = (
+                f"Column {column.name!r} may hold late entry. Name it with the entry option, or set that to 'none'."
+            )
+            warnings.warn(message, FitWarning, stacklevel=3)
     used = {role: column.name for role, column in table.columns.items()}
     return lifetimes, {"columns": used, "unused": [each.name for each in table.unused], "notes": table.notes}
 

@@ -17,6 +17,8 @@ from survest.io._workbook import Sheet
 _TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sum:?|mean:?|average:?|median:?", re.IGNORECASE)
 _EVENT_LIKE = re.compile(r"cens|status|event|fail|dea[dt]|suspen|removed", re.IGNORECASE)
 
+_TELLING = {*OUTCOMES, "ja", "nein", "oui", "non", "sí"} - {"s", "c"}
+
 
 @dataclass
 class Table:
@@ -82,7 +84,9 @@ def warn_of_unused_events(table: Table) -> None:
     """Taking every row for an event is wrong if the flags are there under a name that we do not know."""
     for column in table.unused:
         words = {word(cell) for cell in column.cells.iloc[:1000].dropna()}
-        if _EVENT_LIKE.search(column.name) or (len(words) > 1 and words <= {*ANSWERS, *OUTCOMES, "f"}):
+        if _EVENT_LIKE.search(column.name) or (
+            len(words) > 1 and (words <= {*ANSWERS, *OUTCOMES, "f"} or words & _TELLING)
+        ):
             message = (
                 f"Every row is taken as an event, but column {column.name!r} may mark censoring. "
                 "Name it with the event or censored option, or set event to 'none'."

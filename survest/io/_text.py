@@ -59,6 +59,12 @@ class Text:
         sample = [cell for row in rows for place, cell in enumerate(row) if cell and place in numeric]
         if not decimal and self.separator == ONE_COLUMN and {cell[-2:] for cell in sample} in _FLAG_ENDINGS:
             raise ValueError(f"{sample[0]!r} may be a time and a flag. Name both columns, or give --decimal ','.")
+        gaps = {len(re.findall(r"\d +\d", cell)) for cell in sample}
+        if not decimal and self.separator == ONE_COLUMN and len(gaps) == 1 and gaps != {0}:
+            raise ValueError(
+                f"{sample[0]!r} may be one number or several. Separate columns with commas or tabs; if the spaces mark "
+                "thousands, give the decimal mark with --decimal."
+            )
         decimal = decimal or decimal_shown(sample)
         # pandas may convert numbers only where it cannot mistake 1.234 for a fraction.
         safe = decimal or self.separator == "," or b"." not in self.data

@@ -15,6 +15,7 @@ from survest.exceptions import NoEstimateError
 from survest.families import Family
 from survest.families._parameters import POSITIVE
 from survest.methods import _samplers
+from survest.methods._linex import tilted_estimates
 from survest.methods._method import Method
 from survest.methods._posterior import Posterior
 from survest.methods._priors import LinkedPrior, LogPosterior, link_priors
@@ -45,14 +46,18 @@ class Sampled(Method):
     def _objection(self, family: Family, batch: Batch, fixed: Mapping[int, Any]) -> str | None:
         return "every parameter is fixed" if len(fixed) == len(family._slots) else None
 
-    def _conclude(self, problem: Problem, x: np.ndarray, weights: np.ndarray, *settings: Any) -> Estimates:
-        """The point estimate under the loss, with all that should be said about it."""
-        family, columns = problem.family, problem.covariates.names if problem.covariates else ()
+    def _posterior(self, problem: Problem, x: np.ndarray, weights: np.ndarray, *settings: Any) -> Posterior:
         raw = problem.raw(x, _FIRST.repeat(len(x)), order=0)[0]
-        posterior = Posterior(family, raw, weights, *settings, columns=columns)  # type: ignore[misc]
+        return Posterior(
+            problem.family, raw, weights, problem.covariates.names if problem.covariates else (), *settings
+        )
+
+    def _conclude(self, problem: Problem, posterior: Posterior) -> Estimates:
+        """The point estimate under the loss, with all that should be said about it."""
+        family, raw, weights = problem.family, posterior._raw, posterior._weights
         n_raw, notes = problem.chart.n_raw, []
 
-        point, draws = posterior._point(posterior._values, weights), family._to_linked(list(raw.T[:n_raw]))
+        point, draws = posterior._estimates, family._to_linked(list(raw.T[:n_raw]))
         linked = [each.domain.link(value) for each, value in zip(family._parameters, point, strict=False)]
         for index, each in enumerate(family._parameters):
             if index in problem.fixed:
@@ -68,6 +73,7 @@ class Sampled(Method):
             )
         estimate = raw[0] if outside else np.array([*family._to_raw(linked), *point[len(linked) :]])
         results = at_points(problem, estimate[None], _FIRST)
+        results.has_error[0] = [posterior._has_draws and index not in problem.fixed for index in range(len(point))]
 
         if entangled := redundancy(family, problem.chart.fixed).entangled:
             names = listed([family.parameter_names[index] for index in entangled])
@@ -83,11 +89,12 @@ class Sampled(Method):
 def _sampling_faults(posterior: Posterior) -> list[str]:
     table, values = posterior.summary, posterior._values
     lower, upper = posterior._interval(values, posterior._weights, "equal_tail", 0.32)
-    faults = {
+    faults: dict[str, Any] = {
         "R-hat is above 1.05": table["r_hat"] > 1.05,
         "the effective sample size is below 400": ~(table["ess"] >= 400),
         "the Monte Carlo error is large": ~(table["mcse"] <= 0.05 * np.maximum(abs(table["estimate"]), upper - lower)),
     }
+    faults["the LINEX mean seems not to exist"] = posterior._tilted[1] == np.inf
     names, varies = np.array(posterior._names), np.ptp(values, axis=0) > 0
     found = [f"{fault} for {listed(list(at))}" for fault, rows in faults.items() if len(at := names[rows & varies])]
     cure = "Raise n_draws, or give firmer priors; for a posterior with a long tail, use loss='absolute'."
@@ -159,7 +166,17 @@ class Bayes(Sampled):
                 )
         else:
             x, weights = _SAMPLERS[self.sampler](posterior, self._chain_length, random)
-        results = self._conclude(problem, x, weights, self.sampler, self.loss, self.linex)
+        drawn = self._posterior(problem, x, weights, self.sampler, self.loss, self.linex)
+        if self.loss == "linex" and drawn._has_draws:
+            drawn._tilted = tilted_estimates(posterior, drawn._values, weights, self.linex, random)
+        results = self._conclude(problem, drawn)
+        if self.sampler == "lindley" and not results.message[0]:
+            drop = problem.log_likelihood(maximum.value, maximum.x, _FIRST) - results.log_likelihood
+            if not drop[0] < 1 + problem.size:
+                results.message[0] = (
+                    "Lindley's approximation moves the estimate too far from the maximum of the likelihood to be "
+                    "trusted. Use sampler='mcmc'."
+                )
         if loose := [
             prior.name for at, prior in posterior.priors.items() if prior.is_improper and _is_loose(posterior, at)
         ]:

@@ -101,7 +101,8 @@ class EBayes(Sampled):
             return np.log(total)
 
         start = Proposal.at_modes([under(*pair) for pair in zip(a[1 : _SCOUTS + 1], b[1 : _SCOUTS + 1], strict=True)])
-        return self._conclude(problem, *weighted_draws(start, weigh, self._chain_length, random), "importance")
+        x, weights = weighted_draws(start, weigh, self._chain_length, random)
+        return self._conclude(problem, self._posterior(problem, x, weights, "importance"))
 
 
 def _statistics(u: np.ndarray, is_positive: Any, log_s: Any) -> tuple[np.ndarray, np.ndarray]:

@@ -11,20 +11,24 @@ from survest._numerics._parallel import generator
 from survest.data._batch import Batch
 from survest.exceptions import NoEstimateError
 from survest.families import Family
-from survest.methods._result import Estimates
+from survest.methods._result import BOUNDARY, CONVERGED, Estimates
 
 _POINT_MASS = (
     "No estimate exists: the failures are all tied, or could be, and no unit is known to outlive them, so the "
     "likelihood has no maximum as the spread shrinks. Collect a second distinct failure time, hold the shape with "
     "`fixed`, choose the exponential, or use method='bayes'."
 )
+_ONE_STEP = (
+    "The likelihood has its best value at a limit, where the spread tends to 0: every row reaches one inspection time, "
+    "and the data tell the survival there and nowhere else. Hold the shape with `fixed`, or choose the exponential."
+)
 _NO_FAILURES = (
     "No estimate exists: every row is right-censored, and at least one failure is needed. Check the coding of the "
     "events, or use method='bayes' with proper priors."
 )
 _NO_SURVIVAL = (
-    "No estimate exists: every row is left-censored, so no unit is known to have survived for any time. Add an "
-    "earlier inspection, or use method='bayes' with proper priors."
+    "No estimate exists: every row is left-censored or ends at its entry, so no unit is known to have survived for "
+    "any time. Add an earlier inspection, or use method='bayes' with proper priors."
 )
 
 
@@ -66,7 +70,7 @@ class Method(BaseEstimator):
     ) -> Estimates:
         """Estimate every sample. One that has no estimate gets the status "failed", and stops no other."""
         with np.errstate(all="ignore"):
-            reasons, tied = _obstacles(family, batch, fixed)
+            reasons, tied, touching = _obstacles(batch)
             spread_is_free = 1 in (slot for index, slot in enumerate(family._slots) if index not in fixed)
             if spread_is_free:
                 reasons[tied & (reasons == "")] = _POINT_MASS
@@ -83,7 +87,10 @@ class Method(BaseEstimator):
                     held = {index: np.broadcast_to(value, batch.size)[sound] for index, value in fixed.items()}
                     results.put(sound, self._estimate(Problem(family, batch.take(sound), held), random_state))
             if (tied := tied & sound).any():
-                _refuse_point_masses(family, results, np.flatnonzero(tied & (results.status == "boundary")))
+                _refuse_point_masses(family, results, np.flatnonzero(tied & (results.status == BOUNDARY)))
+            if spread_is_free and self._needs_a_maximum and touching.any():
+                steep = touching & (results.status == CONVERGED)
+                results.status[steep], results.message[steep], results.has_error[steep] = BOUNDARY, _ONE_STEP, False
             return results
 
 
@@ -91,19 +98,20 @@ def _n_coefficients(covariates: Covariates | None) -> int:
     return 0 if covariates is None else len(covariates.names)
 
 
-def _obstacles(family: Family, batch: Batch, fixed: Mapping[int, Any]) -> tuple[np.ndarray, np.ndarray]:
-    """For each sample: why no family has an estimate, if none has, and whether one lifetime would explain every row."""
+def _obstacles(batch: Batch) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By sample: why there is no estimate, if so; whether one lifetime explains all rows; or one step in S does."""
     lower, upper, entry, weights = batch
-    known = lower if entry is None else np.where(lower > entry, lower, np.where(lower == upper, lower, 0.0))
     if weights is not None:
-        known, upper = np.where(weights > 0, known, 0.0), np.where(weights > 0, upper, np.inf)
+        lower, upper = np.where(weights > 0, lower, 0.0), np.where(weights > 0, upper, np.inf)
+    survived = lower if entry is None else np.where(lower > entry, lower, 0.0)
+    known = lower if entry is None else np.where(lower == upper, lower, survived)
     reached, failed_by = known.max(axis=1), upper.min(axis=1)
-    reasons = np.array([""] * batch.size, dtype=object)
-    tied = reached <= failed_by
-    if tied.any():
-        reasons[reached == 0], reasons[failed_by == np.inf] = _NO_SURVIVAL, _NO_FAILURES
-        tied &= (reached < failed_by) | (known == upper).any(axis=1)
-    return reasons, tied
+    reasons, tied = np.array([""] * batch.size, dtype=object), reached <= failed_by
+    if entry is None and not tied.any():
+        return reasons, tied, tied
+    reasons[survived.max(axis=1) == 0], reasons[failed_by == np.inf] = _NO_SURVIVAL, _NO_FAILURES
+    touching = (reached == failed_by) & ~(known == upper).any(axis=1)
+    return reasons, tied & ~touching, touching
 
 
 def _refuse_point_masses(family: Family, results: Estimates, suspects: np.ndarray) -> None:

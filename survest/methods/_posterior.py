@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,10 +13,11 @@ from scipy.stats import rankdata
 
 from survest._likelihood._pointwise import row_log_likelihoods
 from survest.data import Lifetimes
-from survest.exceptions import _unknown_name
+from survest.exceptions import FitWarning, _unknown_name
 from survest.families import Distribution, Family
 from survest.families._curves import probabilities, quiet
 from survest.families._distribution import Member
+from survest.methods._linex import reached_draws
 from survest.methods._samplers import CHAINS
 
 _SLOW_DRAWS = 500  # for a function that has to be called draw by draw
@@ -58,15 +60,16 @@ class Posterior:
         family: Family,
         raw: np.ndarray,
         weights: np.ndarray,
+        columns: Sequence[str],
         sampler: str,
         loss: str = "squared",
         linex: float = 1.0,
-        columns: Sequence[str] = (),
     ) -> None:
         self._family, self._raw, self._weights = family, raw, weights
         self._sampler, self._loss, self._linex, self._columns = sampler, loss, linex, list(columns)
         self._has_draws, self._n_raw = sampler != "lindley", 2 + len(family._shapes)
         self._names = [*family.parameter_names, *columns]
+        self._tilted = np.full((2, len(self._names)), np.nan)  # LINEX estimates and errors that the draws cannot give
         self._data: Lifetimes | None = None  # the fitted model adds these two, for WAIC
         self._covariates: np.ndarray | None = None
 
@@ -74,6 +77,10 @@ class Posterior:
     @quiet
     def _values(self) -> np.ndarray:
         return np.array([*self._family._values(self._raw.T[: self._n_raw]), *self._raw.T[self._n_raw :]]).T
+
+    @property
+    def _estimates(self) -> np.ndarray:
+        return np.where(np.isnan(self._tilted[0]), self._point(self._values, self._weights), self._tilted[0])
 
     @property
     def draws(self) -> pd.DataFrame:
@@ -95,16 +102,21 @@ class Posterior:
         values = draws.to_numpy()
         mean, (ess, r_hat) = weights @ values, self._mixing()
         columns = {
-            "estimate": self._point(values, weights),
+            "estimate": self._estimates,
             "mean": mean,
             "sd": np.sqrt(weights @ (values - mean) ** 2),
         }
-        return pd.DataFrame(columns | {"mcse": self._error(values), "ess": ess, "r_hat": r_hat}, index=draws.columns)
+        error = np.where(np.isnan(self._tilted[1]), self._error(values), self._tilted[1])
+        return pd.DataFrame(columns | {"mcse": error, "ess": ess, "r_hat": r_hat}, index=draws.columns)
 
     @quiet
     def estimate(self, function: Callable[[Any], Any]) -> Any:
         """The Bayes estimate of any quantity, under the fit's loss."""
-        return self._point(*self._evaluate(function))[()]
+        values, weights = self._evaluate(function)
+        if self._loss == "linex" and self._has_draws and not (reached_draws(values, weights, self._linex) > 0.01).all():
+            message = "A few extreme draws carry this LINEX estimate, so it is unreliable. Use a smaller linex."
+            warnings.warn(message, FitWarning, stacklevel=3)
+        return self._point(values, weights)[()]
 
     @quiet
     def interval(self, function: Callable[[Any], Any], kind: str = "hpd", alpha: float = 0.05) -> tuple[Any, Any]:

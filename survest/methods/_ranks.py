@@ -31,6 +31,8 @@ def rank(data: Lifetimes) -> Ranks:
 def objection_to_counting(batch: Batch) -> str | None:
     if batch.weights is not None and (batch.weights % 1).any():
         return "it counts units, so the weights must be whole numbers"
+    if batch.weights is not None and np.vecdot(batch.weights, batch.lower == batch.upper).max() > 3e7:
+        return "it takes each failed unit in turn, and the weights count more than 30,000,000"
     return None
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from survest._likelihood._problem import Problem
 from survest._likelihood._rank import redundancy
 from survest.methods._result import BOUNDARY, CONVERGED, FAILED, UNIDENTIFIED, Estimates
-from survest.methods._search import Summits, choose, distinct, is_flat, threshold_axis
+from survest.methods._search import Summits, choose, distinct, is_flat, is_spike, threshold_axis
 
 
 def identifiable(problem: Problem) -> Problem:
@@ -45,7 +45,7 @@ def report(asked: Problem, problem: Problem, summits: Summits, objective: str = 
         )
         results.has_error[:] = True
         results.has_error[:, list(problem.fixed)] = False
-    if family._threshold:
+    if threshold_axis(problem).any():
         _settle_thresholds(problem, best, results)
 
     names = [*family.parameter_names, *(problem.covariates.names if problem.covariates else [])]
@@ -54,8 +54,9 @@ def report(asked: Problem, problem: Problem, summits: Summits, objective: str = 
         results.status[:], results.has_error[:, entangled] = UNIDENTIFIED, False
         results.message[:] = (
             f"In {family.name}, {listed([names[index] for index in entangled])} act only in combination, so they have "
-            f"no standard errors, and {spare} was held still. Predictions are sound. To estimate the others, give "
-            f"{spare} a value with `fixed`."
+            f"no standard errors, and {spare} was held still. Predictions are sound."
+            + f" To estimate the others, give {spare} a value with `fixed`."
+            * (problem.covariates is None)
         )
     for sample in np.flatnonzero(~best.interior):
         if np.isfinite(best.value[sample]):
@@ -91,7 +92,9 @@ def _settle_thresholds(problem: Problem, best: Summits, results: Estimates) -> N
     """A threshold that presses against an observed time is that time exactly, and has no Wald error."""
     family, batch = problem.family, problem.batch
     index = family._slots.index(0)
-    for sample in np.flatnonzero((best.held & threshold_axis(problem)).any(axis=1)):
+    for sample in np.flatnonzero(
+        (best.held & threshold_axis(problem)).any(axis=1) & ~is_spike(problem, best.hessian, problem.outline.failures)
+    ):
         times = np.concatenate([column[sample] for column in batch[:3] if column is not None])
         time = times[abs(np.log(times) - results.raw[sample, 0]).argmin()]
         results.raw[sample, 0], results.values[sample, index] = np.log(time), time**family._threshold
@@ -110,6 +113,13 @@ def _explain_limit(
 ) -> None:
     """Name the parameters that change along the way out: a flat axis, or the ridge that meets a wall."""
     family, n_raw = problem.family, problem.chart.n_raw
+    if threshold_axis(problem).any() and is_spike(problem, end.hessian[None], problem.outline.failures[sample])[0]:
+        results.status[sample], results.has_error[sample] = BOUNDARY, False
+        results.message[sample] = (
+            f"The {objective} of {family.name} has no maximum: the density spikes as "
+            f"{names[family._slots.index(0)]} closes in on a failure. Hold it with `fixed`, or use method='spacing'."
+        )
+        return
     walls = end.held & ~threshold_axis(problem)
     inverse = end.axes * np.where(flat, 0.0, 1 / end.curvature) @ end.axes.T * ~end.held * ~end.held[:, None]
     ridges = (np.eye(len(walls)) + inverse @ end.hessian)[:, walls]
@@ -117,6 +127,8 @@ def _explain_limit(
     outward = np.array([slot >= 2 for slot in problem.chart.slots] + [True] * problem.n_effects)
     heading = end.x * outward if (abs(ways[outward]) > 0.1).any() else end.gradient
     moves = jacobian @ (ways * np.where(heading @ ways < 0, -1, 1))
+    if problem.covariates is not None:
+        moves[0] -= problem.covariates.means @ moves[n_raw:]  # users see the location at x = 0
     linked = np.vstack([family._linked_map()(*results.raw[sample, :n_raw], order=1)[1] @ moves[:n_raw], moves[n_raw:]])
 
     # A real shape is compared by ratios, and a coefficient by its effect across its column.
@@ -142,7 +154,11 @@ def _explain_limit(
         sign = results.runaway[sample, index] = np.sign(change[index, abs(change[index]).argmax()])
         limit = family._parameters[index].domain.unlink(sign * np.inf) if index < len(real) else sign * np.inf
         limits.append(f"{names[index]} tends to {limit:g}")
-    cure = "Choose a simpler family, or hold a parameter with `fixed`."
+    cure = (
+        "Choose a simpler family."
+        if problem.covariates
+        else "Choose a simpler family, or hold a parameter with `fixed`."
+    )
     if runaway.max(initial=0) >= len(real):
         cure = "A group of rows may have no events: merge it with another, or set a penalizer."
     results.status[sample] = BOUNDARY

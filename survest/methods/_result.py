@@ -75,6 +75,7 @@ class Estimates:
         for sample in np.flatnonzero(self.details):
             if (posterior := self.detail("posterior", sample)) is not None and posterior._has_draws:
                 root[sample], lower[sample], upper[sample] = posterior._uncertainty(alpha)
+        root[~self.has_error] = lower[~self.has_error] = upper[~self.has_error] = np.nan
         return root, lower, upper
 
     def wald(self, family: Family, alpha: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -87,11 +87,18 @@ def survey(problem: Problem, *arrays: np.ndarray) -> Summits:
         settled = settled & ~(held & ~threshold_axis(problem)).any(axis=1)
     curvature, axes = np.linalg.eigh(information)
     interior = settled & (curvature > FLAT * _TOLERANCE).all(axis=1)
-    if (far := np.flatnonzero(interior & (abs(x[:, 2 : problem.chart.size]) > 10).any(axis=1))).size:
+    if (suspects := np.flatnonzero(interior & (held | (abs(x) > 10)).any(axis=1))).size:
         # At the edge of a degenerate limit, rounding can pass for a maximum.
-        interior[far] = _log_spread(problem, x[far], far // (len(x) // count)) > np.log(1e-6)
+        collapsed = _log_spread(problem, x[suspects], suspects // (len(x) // count)) < np.log(1e-6)
+        spiked = is_spike(problem, hessian[suspects], scale[suspects, 0])
+        interior[suspects] = ~(spiked | (collapsed & (problem.chart.n_raw > 2) & (1 in problem.chart.slots)))
     parts = x, value, gradient, hessian, held, curvature * scale, axes, interior, low, high
     return Summits._make(each.reshape(count, len(x) // count, *each.shape[1:]) for each in parts)
+
+
+def is_spike(problem: Problem, hessian: np.ndarray, failures: np.ndarray) -> np.ndarray:
+    """Whether a threshold sits on a failure at which the density is unbounded."""
+    return (abs(hessian.diagonal(axis1=1, axis2=2)) * threshold_axis(problem)).sum(axis=1) > 1e12 * failures
 
 
 def is_flat(problem: Problem, best: Summits) -> np.ndarray:
@@ -166,7 +173,8 @@ def _degenerate(
         return ratio > 1.5
     log_spread = _log_spread(problem, x, samples)
     share = np.exp(2 * log_spread) * sharpness / problem.outline.failures[samples]
-    return (ratio > 1.5) & ((share < fraction) | (log_spread < np.log(1e-3)))
+    spiked = is_spike(problem, hessian, problem.outline.failures[samples])
+    return (ratio > 1.5) & ((share < fraction) | (log_spread < np.log(1e-3)) | spiked)
 
 
 def _log_spread(problem: Problem, x: np.ndarray, samples: np.ndarray) -> np.ndarray:

@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-from scipy.stats import chi2, gaussian_kde
+from scipy.stats import gaussian_kde
 
 from survest.families._curves import quiet
 from survest.families._parameters import BELOW_ONE, REAL
-from survest.inference._profile import profile_curve
+from survest.inference._profile import cut, profile_curve
 from survest.methods._samplers import CHAINS
 from survest.plotting._canvas import COLOURS, DATA, GUIDE, MODEL, axes, legend, log_scale, text, univariate
 
@@ -16,7 +16,8 @@ from survest.plotting._canvas import COLOURS, DATA, GUIDE, MODEL, axes, legend, 
 def plot_profile(model: Any, parameter: str, ax: Any = None) -> Any:
     """A parameter's profile log-likelihood, with the cut that gives its interval."""
     fit, alpha = univariate(model), model._alpha()
-    index, cut = fit.family._find(parameter), 0.5 * chi2.isf(alpha, 1)
+    index = fit.family._find(parameter)
+    drop = cut(fit.family, index, alpha)
     each, (linked, heights) = fit.family._parameters[index], profile_curve(fit, index, alpha)
     name, unlink, top, is_wide = each.name, each.domain.unlink, model.log_likelihood_, np.ptp(linked) > 3
     if each.domain is BELOW_ONE and is_wide:
@@ -26,8 +27,8 @@ def plot_profile(model: Any, parameter: str, ax: Any = None) -> Any:
     ax.plot(
         unlink(fit.estimates.linked(fit.family)[0][0, index]), top, "o", color=MODEL, markersize=4, label="Estimate"
     )
-    ax.axhline(top - cut, color=GUIDE, linestyle="--", label=f"{100 * (1 - alpha):g}% cut")
-    ax.set_ylim(top - 2.5 * cut, top + 0.5 * cut)
+    ax.axhline(top - drop, color=GUIDE, linestyle="--", label=f"{100 * (1 - alpha):g}% cut")
+    ax.set_ylim(top - 2.5 * drop, top + 0.5 * drop)
     ax.ticklabel_format(axis="y", useOffset=False)
     if unlink is np.exp and is_wide:
         log_scale(ax.xaxis)
@@ -39,18 +40,18 @@ def plot_profile(model: Any, parameter: str, ax: Any = None) -> Any:
     return ax
 
 
-def _draws(model: Any, parameter: str) -> tuple[str, np.ndarray, bool]:
-    """A parameter's name and draws, and whether they need a log axis."""
+def _draws(model: Any, parameter: str) -> tuple[str, np.ndarray, float, bool]:
+    """A parameter's name, draws and estimate, and whether they need a log axis."""
     posterior = model.posterior_
     index = posterior._names.index(parameter) if parameter in posterior._columns else posterior._family._find(parameter)
     draws = posterior.draws.iloc[:, index].to_numpy()
     low, high = posterior._interval(draws, posterior._weights, "equal_tail", 0.01)
-    return text(posterior._names[index]), draws, bool(0 < 30 * low < high)
+    return text(posterior._names[index]), draws, posterior.summary["estimate"].iloc[index], bool(0 < 30 * low < high)
 
 
 def plot_trace(model: Any, parameter: str, ax: Any = None) -> Any:
     """A parameter's draws in four of the chains. Importance draws have no chains, and are resampled by weight."""
-    name, draws, is_log = _draws(model, parameter)
+    name, draws, _, is_log = _draws(model, parameter)
     ax, picks = axes(ax, "Draw", name), model.posterior_._resampled(len(draws))
     for chain, colour in zip(draws[picks].reshape(CHAINS, -1), COLOURS[:4], strict=False):
         ax.plot(chain, color=colour, linewidth=0.6, alpha=0.8)
@@ -61,7 +62,7 @@ def plot_trace(model: Any, parameter: str, ax: Any = None) -> Any:
 
 def plot_posterior(model: Any, parameter: str, ax: Any = None) -> Any:
     """A parameter's posterior density, with its estimate and its equal-tailed interval."""
-    (name, draws, is_log), posterior, alpha = _draws(model, parameter), model.posterior_, model._alpha()
+    (name, draws, estimate, is_log), posterior, alpha = _draws(model, parameter), model.posterior_, model._alpha()
     if not np.ptp(draws) > 0:
         raise ValueError(f"{parameter} is held still in this fit, so it has no posterior density.")
     ax = axes(ax, name, "Posterior density of the log" if is_log else "Posterior density")
@@ -74,7 +75,7 @@ def plot_posterior(model: Any, parameter: str, ax: Any = None) -> Any:
     ax.plot(back(grid), density, color=MODEL, linewidth=1.6)
     inside, level = (grid >= lower) & (grid <= upper), f"{100 * (1 - alpha):g}% interval"
     ax.fill_between(back(grid), density, where=inside, color=MODEL, alpha=0.18, linewidth=0, label=level)
-    ax.axvline(posterior._point(draws, posterior._weights), color=DATA, linewidth=1, linestyle="--", label="Estimate")
+    ax.axvline(estimate, color=DATA, linewidth=1, linestyle="--", label="Estimate")
     ax.set(xlim=back([low, high]), ylim=(0, 1.25 * density.max()))
     if is_log:
         log_scale(ax.xaxis)

@@ -1,5 +1,6 @@
 """lifelines' own fitters as candidates. They are judged by our likelihood, so that one table can hold both."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -28,12 +29,15 @@ def baselines(data: Lifetimes) -> list[Any]:
 def fit_lifelines(fitter: Any, data: Lifetimes) -> None:
     data = data[(data.weights > 0) & ((data.lower > 0) | (data.upper < np.inf))]
     more = {"entry": np.array(data.entry), "weights": np.array(data.weights)}
-    if data._is_right_censored:
-        fitter.fit(data.durations, data.event_observed, **more)
-    else:
-        fitter.fit_interval_censoring(np.maximum(data.lower, data.entry), np.array(data.upper), **more)
+    with warnings.catch_warnings(action="ignore"):
+        if data._is_right_censored:
+            fitter.fit(data.durations, data.event_observed, **more)
+        else:
+            fitter.fit_interval_censoring(np.maximum(data.lower, data.entry), np.array(data.upper), **more)
+        hazards = fitter.cumulative_hazard_at_times(np.geomspace(data.durations.min(), data.durations.max(), 200))
+    if not (np.diag(fitter.variance_matrix_) > 0).all():
+        raise ValueError("lifelines stopped short of a maximum: its variances are not all positive.")
     # A spline can buy its likelihood with a negative hazard between the failures.
-    hazards = fitter.cumulative_hazard_at_times(np.geomspace(data.durations.min(), data.durations.max(), 200))
     if not (np.diff(hazards, prepend=0.0) >= -1e-9).all():
         raise ValueError("Its cumulative hazard falls, or is not a number, so it is not a distribution.")
 

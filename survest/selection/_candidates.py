@@ -66,16 +66,13 @@ def law(estimator: Any) -> Distribution:
 
 
 def fitted(estimator: Any, sample: Sample) -> Any:
-    """A fitted copy. What it would warn of is in its status and message, or is lifelines' own affair."""
+    """A fitted copy. What it would warn of is in its status and message."""
     estimator = clone(estimator) if isinstance(estimator, Model) else deepcopy(estimator)
-    with warnings.catch_warnings(action="ignore", category=FitWarning if isinstance(estimator, Model) else Warning):
-        if is_lifelines(estimator):
-            fit_lifelines(estimator, sample.data)
-        elif sample.X is None:
-            estimator.fit(sample.data)
-        else:
-            estimator.fit(sample.X, sample.data)
-    return estimator
+    if is_lifelines(estimator):
+        fit_lifelines(estimator, sample.data)
+        return estimator
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        return estimator.fit(sample.data) if sample.X is None else estimator.fit(sample.X, sample.data)
 
 
 def _log_likelihood(estimator: Any, sample: Sample) -> float:

@@ -151,6 +151,8 @@ class FamilySearch(Stored):
             entries += _baselines.baselines(sample.data) if self.baselines else []
         found = list(candidates(entries, self.param_grid, sample.X is not None, int(random.integers(2**31))))
         splits = folds(self.cv, sample.data, random) if criterion == "cv_score" else []
+        if criterion == "cv_score" and not splits:
+            raise ValueError("cv gives no folds. Pass a number of folds, a splitter, or a list of index pairs.")
         tasks = ((each.estimator, sample, splits) for each in found)
         models, rows = zip(*run(evaluate, tasks, len(found), self.n_jobs, "families"), strict=True)
         if not any(models):
@@ -249,6 +251,10 @@ class FamilySearch(Stored):
         """The best candidate's ``predict``: survival at given times, or for a regression a risk score."""
         return self.best_estimator_.predict(X)
 
+    def predict_survival_function(self, X: Any) -> np.ndarray:
+        """The best regression's survival functions, for scikit-survival's scorers."""
+        return self.best_estimator_.predict_survival_function(X)
+
     def sample(self, *args: Any, **kwargs: Any) -> np.ndarray:
         """The best candidate's ``sample``."""
         best = self.best_estimator_
@@ -265,10 +271,8 @@ class FamilySearch(Stored):
     ) -> float:
         """The best candidate's mean log-likelihood, on data given as for `fit`."""
         if self._is_regression:
-            y = as_lifetimes(
-                _design.read_outcome(durations, event_observed, np.shape(durations)[0], weights), entry=entry
-            )
-            return self.best_estimator_.score(durations, y, sample_weight)
+            y = _design.read_outcome(durations, event_observed, np.shape(durations)[0], weights)
+            return self.best_estimator_.score(durations, as_lifetimes(y, entry=entry), sample_weight)
         data: Lifetimes = scored_data(self._data, durations, event_observed, entry, weights, sample_weight)
         return mean_log_likelihood(lambda rows: self._laws[0], data)
 

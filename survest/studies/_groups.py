@@ -57,8 +57,10 @@ def fit_groups(
     b         NaN     failed
     """
     recipe, names = recipe_of(estimator), (duration_col, event_col, entry_col, weights_col)
-    for name in names:
-        if name is not None and name not in data.columns:
+    if not isinstance(data, pd.DataFrame):
+        raise ValueError(f"data must be a pandas DataFrame, not a {type(data).__name__}.")
+    for name in (*names, *(each for each in (by if isinstance(by, list) else [by]) if isinstance(each, str))):
+        if name is not None and name not in (*data.columns, *data.index.names):
             raise _unknown_name("column", name, map(str, data.columns))
     given = [None if name is None else data[name].to_numpy() for name in names]
     grouped = data.groupby(by, dropna=False, observed=True)

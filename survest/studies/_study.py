@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survest._likelihood._rank import redundancy
 from survest.families._curves import quiet
 from survest.families._distribution import Member
 from survest.inference._fit import Recipe
@@ -104,17 +105,18 @@ def _errors(name: str, values: np.ndarray, true: float) -> dict[str, Any]:
 
 
 def _parameters(part: pd.DataFrame, truth: Any, recipe: Recipe) -> Iterator[dict[str, Any]]:
-    """A parameter has a true value only if the estimator's family is the truth's."""
+    """A parameter has a true value only if the estimator's family is the truth's, and the data can tell it."""
     family, used = recipe.family, ~part["status"].isin([FAILED, BOUNDARY]).to_numpy()
     known = truth._given if isinstance(truth, Member) and truth._family == family else None
-    for name in family.parameter_names:
-        true = known[name] if known else np.nan
+    entangled = redundancy(family, tuple(sorted(recipe.held))).entangled if recipe.method._needs_a_maximum else ()
+    for index, name in enumerate(family.parameter_names):
+        true = known[name] if known and index not in entangled else np.nan
         row = _errors(f"{name}_", part[f"{name}_"].to_numpy()[used], true)
         for kind in ("", "hpd_"):
             if f"{name}_{kind}lower" in part:
                 lower, upper = (part[f"{name}_{kind}{end}"].to_numpy()[used] for end in ("lower", "upper"))
                 if not np.isnan(lower).all():  # a replicate with no interval does not cover
-                    row |= _mean(f"{kind}coverage", (lower <= true) & (true <= upper)) if known else {}
+                    row |= _mean(f"{kind}coverage", (lower <= true) & (true <= upper)) if np.isfinite(true) else {}
                     row[f"{kind}length"] = quiet(np.nanmean)(quiet(np.subtract)(upper, lower))
         yield row
 

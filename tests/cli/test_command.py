@@ -168,7 +168,9 @@ def test_the_manual_shows_real_output(run):
             Path(arguments).write_text(shown)
             continue
         _, out, err = run(arguments)
-        assert tokens(out + err) == pytest.approx(tokens(shown), rel=1e-3)
+        assert tokens(out + err) == [
+            pytest.approx(each, rel=1e-3) if isinstance(each, float) else each for each in tokens(shown)
+        ]
 
 
 def tokens(text):

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 from sklearn.compose import make_column_transformer
 from sklearn.inspection import permutation_importance
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 from sksurv import metrics
@@ -130,7 +130,7 @@ def test_a_group_with_no_events_is_a_boundary(family):
     spared = (Y["event"] == 0) & (X["age"] > 70)
     with pytest.warns(FitWarning, match="spared tends to inf.*no events"):
         model = AFTRegressor(family).fit(X.assign(spared=spared), Y)
-    assert model.summary["se(coef)"][:3].notna().tolist() == [True, True, False]
+    assert model.summary["se(coef)"].notna().tolist() == [True, True, False, True, True]
     assert_allclose(model.coef_[:2], AFTRegressor(family).fit(X[~spared], Y[~spared]).coef_, rtol=1e-4)
 
 
@@ -138,6 +138,9 @@ def test_a_group_with_no_events_is_a_boundary(family):
     ("call", "message"),
     [
         (lambda: MODEL.predict(X[["sex", "age"]]), "'sex' where the model was fitted with 'age'"),
+        (lambda: AFTRegressor().fit(X.set_axis([0, 1], axis=1), Y).predict(X.set_axis([1, 0], axis=1)), "order"),
+        (lambda: MODEL.predict_median(X, Y["time"][::-1]), "different order"),
+        (lambda: AFTRegressor().fit([[0], [0], [1], [1]], [3, 3, 7, 7]), "explain every failure time"),
         (lambda: MODEL.predict(X[["age"]]), "lacks the column 'sex'"),
         (lambda: MODEL.predict(X.assign(site=1)), "'site'"),
         (lambda: MODEL.predict(X.assign(sex="f")), "'sex' of X holds text"),
@@ -189,6 +192,26 @@ def test_scikit_survival_scorers():
 def test_a_likelihood_ratio_for_a_column():
     test = likelihood_ratio_test(AFTRegressor().fit(X[["sex"]], Y), MODEL)
     assert (test.df, test.p_value) == (1, pytest.approx(MODEL.summary.loc["age", "p"], abs=0.01))
+
+
+def test_a_score_that_lacks_what_the_fit_had_is_not_silent():
+    with pytest.warns(FitWarning, match="fitted with weights"):
+        cross_val_score(AFTRegressor(), X, SURV, params={"sample_weight": 1 + Y["event"]})
+    with pytest.warns(FitWarning, match="fitted with censoring"):
+        MODEL.score(X, Y["time"])
+
+
+@ignore_fit_warnings
+def test_awkward_designs():
+    years = 1950.0 + X["age"].to_numpy() % 20
+    plain, centred = (AFTRegressor().fit(np.vander(each, 4)[:, :-1], Y) for each in (years, years - 1960))
+    assert plain.log_likelihood_ == pytest.approx(centred.log_likelihood_, abs=1e-6)
+    assert MODEL.predict_expectation([[1e6, 1], [60, 1]])[1] == MODEL.predict_expectation([[60, 1]])[0]
+    wide = np.random.default_rng(0).normal(size=(40, 100))
+    alone = LifetimeFitter().fit(*Y[:40].to_numpy().T)
+    assert AFTRegressor(penalizer=1e5).fit(wide, Y[:40]).rho_ == pytest.approx(alone.rho_, rel=1e-3)
+    bayes = AFTRegressor(method=Bayes(n_draws=1000)).fit(X.assign(twice=2 * X["age"]), Y)
+    assert bayes.summary["se(coef)"][:3].notna().tolist() == [False, True, False]
 
 
 def test_pandas_types():

@@ -63,6 +63,16 @@ def test_what_does_not_exist_is_infinite():
     assert_allclose(exponential.mgf([0.25, 0.499, 0.5, 0.6]), [2, 500, np.inf, np.inf], rtol=1e-6)
 
 
+def test_extremes():
+    assert get_family("weibull")(1, 0.995).mgf(0.01) == np.inf
+    assert get_family("gamma")(0.001, 2).mgf(0.499) == pytest.approx(0.002**-0.001)
+    assert get_family("weibull")(1e160, 1).std() == pytest.approx(1e160)
+    limits = {"exponential": 0.5, "gamma": 0.5, "weibull": np.inf, "lognormal": 0, "gompertz": np.inf}
+    for name, limit in limits.items():
+        assert get_family(name)(*[2] * len(get_family(name).parameter_names)).hazard(np.inf) == pytest.approx(limit)
+    assert get_family("inverse_chen")(1, 1.5).hazard(1e-300) == 0
+
+
 def test_order_statistics():
     third = get_family("exponential")(1).order_statistic(3, 5)
     assert (third.mean(), third.var()) == pytest.approx((1 / 5 + 1 / 4 + 1 / 3, 1 / 25 + 1 / 16 + 1 / 9))

@@ -47,7 +47,7 @@ def test_profile_bounds_agree_with_fixed_fits(family):
         for (name, _), value in inner.items()
     ]
     assert len(drops) >= 2
-    assert_allclose(drops, CUT, atol=2e-3)
+    assert_allclose(drops, [CUT, CUT, -np.log(0.05)] if family == "pareto" else CUT, atol=2e-3)
 
 
 def test_a_profile_that_never_closes(lung):
@@ -112,6 +112,16 @@ def test_failed_replicates_are_reported_and_runaways_are_infinite():
     assert table.attrs["n_failed"] == pytest.approx(999 * np.exp(-15 / 11), rel=0.2)
     lomax = LifetimeFitter("lomax").fit(sample("repair_times")).confidence_intervals("bootstrap", random_state=0)
     assert np.isfinite(lomax).to_numpy().tolist() == [[True, False]] * 2
+
+
+def test_the_bootstrap_at_a_threshold_and_at_a_limit():
+    """n·shape·log(estimate/scale) is a standard exponential."""
+    model = LifetimeFitter("pareto").fit(get_family("pareto")(2, 1).rvs(50, random_state=0))
+    ends = model.confidence_intervals("bootstrap", n_resamples=9999, random_state=0).loc["scale_"]
+    assert_allclose(50 * model.shape_ * np.log(model.scale_ / ends), -np.log([0.025, 0.975]), rtol=0.15)
+    with pytest.warns(FitWarning, match="runs to a limit"):
+        table = quiet_fit("lomax", sample("ball_bearings")).confidence_intervals("bootstrap", quantiles=0.5)
+    assert table["lower"].isna().tolist() == [True, True, False]
 
 
 @pytest.mark.slow

@@ -72,6 +72,21 @@ def test_p_values_tell_a_bad_fit_from_a_good_one():
     assert (good["p_value"] > bad["p_value"]).all()
 
 
+@pytest.mark.parametrize("unit", [1, 1 / 365.25])
+def test_rounded_times_do_not_reject_the_true_family(unit):
+    samples = unit * np.maximum(np.round(10 * np.random.default_rng(0).weibull(3, (20, 300))), 1)
+    found = [WeibullFitter(random_state=0).fit(times).goodness_of_fit(99)["p_value"] for times in samples]
+    assert_allclose(np.mean(found, axis=0), 0.5, atol=0.2)
+
+
+def test_freeing_a_threshold_takes_two_degrees_of_freedom():
+    times = get_family("pareto")(2, 1.01).rvs(60, random_state=0)
+    test = likelihood_ratio_test(
+        *(quiet_fit("pareto", times, fixed=held) for held in ({"scale": 1}, None)), random_state=0
+    )
+    assert test.p_value == pytest.approx(stats.chi2.sf(test.statistic, 2), abs=0.05)
+
+
 def test_likelihood_ratio(lung):
     null, wider = (LifetimeFitter(name).fit(lung) for name in ("exponential", "weibull"))
     statistic = 2 * (1162.33817578747 - 1153.85118808941)  # R's log-likelihoods

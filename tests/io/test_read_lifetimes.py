@@ -253,3 +253,15 @@ def test_limits(module, limit, monkeypatch):
     for source in (path, io.BytesIO(path.read_bytes())):
         with pytest.raises(ValueError, match="limit"):
             read_lifetimes(source)
+
+
+def test_spaces_that_could_part_columns_are_refused():
+    with pytest.raises(ValueError, match="one number or several"):
+        read_lifetimes(io.StringIO("lower upper\n100 200\n150 300\n"))
+    assert read_lifetimes(io.StringIO("100 200\n150 300\n"), decimal=",").durations.tolist() == [100200, 150300]
+
+
+@pytest.mark.parametrize("text", ["time,Result\n1,Pass\n2,Fail\n", "start,time,event\n1,2,1\n0,3,1\n"])
+def test_a_column_that_may_matter_is_not_left_in_silence(text):
+    with pytest.warns(FitWarning, match="may (mark censoring|hold late entry)"):
+        read_lifetimes(io.StringIO(text))

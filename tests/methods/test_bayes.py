@@ -33,6 +33,20 @@ def test_reference_posteriors(row, sampler):
         assert model.posterior_.estimate(lambda law: law.sf(10)) == pytest.approx(model.predict_survival(10))
 
 
+@pytest.mark.parametrize("linex", [1, 30, -5])
+def test_linex_far_beyond_the_draws(linex):
+    """The posterior of the rate is a gamma, whose LINEX estimate has a closed form."""
+    times = np.linspace(1, 30, 30)
+    method = Bayes({"rate": GammaPrior(2, 2)}, loss="linex", linex=linex)
+    model = LifetimeFitter("inverse_exponential", method=method, random_state=0).fit(times)
+    exact = 32 * np.log1p(linex / (2 + (1 / times).sum())) / linex
+    assert abs(model.rate_ - exact) < 4 * model.posterior_.summary["mcse"].iloc[0] < 0.02 * exact
+    with pytest.warns(FitWarning, match="extreme draws"):
+        model.posterior_.estimate(lambda law: 100 * law["rate"])
+    with pytest.warns(FitWarning, match="Monte Carlo error is large"):
+        model.set_params(method__linex=-7).fit(times)
+
+
 def test_lindley():
     (row,) = reference("methods", "Lindley")
     model = LifetimeFitter(row["family"], method=Bayes(priors_of(row), "lindley")).fit(sample(row["dataset"]))
@@ -47,6 +61,8 @@ def test_lindley():
 def test_lindley_outside_the_parameter_space():
     with pytest.warns(FitWarning, match="outside the parameter space"):
         WeibullFitter(method=Bayes({"rho": GammaPrior(1, 50)}, "lindley")).fit([1, 2, 4])
+    with pytest.warns(FitWarning, match="too far"):
+        WeibullFitter(method=Bayes({"lambda": GammaPrior(400, 10)}, "lindley")).fit([1, 2, 4])
 
 
 @pytest.mark.parametrize("row", reference("methods", "E-Bayes"), ids=lambda row: row["hyperprior"])

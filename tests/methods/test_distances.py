@@ -8,7 +8,7 @@ from survest.exceptions import FitWarning
 from survest.families import get_family
 from survest.methods import LeastSquares, Percentile, TwoPercentile
 from survest.methods._ranks import rank
-from tests.support import reference, sample
+from tests.support import quiet_fit, reference, sample
 
 TIMES = np.sort(stats.weibull_min(1.5, scale=4).rvs(30, random_state=0))
 POSITIONS = np.arange(1, 31) / 31
@@ -53,6 +53,10 @@ def test_spacing_with_a_tie_and_a_censored_row():
     assert LifetimeFitter("exponential", method="spacing").fit([1, 2, 2, 3], [1, 1, 1, 0]).lambda_ == pytest.approx(
         best
     )
+
+
+def test_percentiles_of_a_cured_family_on_a_complete_sample():
+    assert quiet_fit("weibull_cure", TIMES, method="percentile").cure_ < 1 / 31
 
 
 def test_johnsons_ranks():

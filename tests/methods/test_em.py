@@ -41,5 +41,9 @@ def test_climbs_to_the_mle_with_louis_errors(law, kind):
     assert_allclose(em.variance_matrix_, mle.variance_matrix_, rtol=2e-3)
 
 
+def test_a_degenerate_limit_is_no_maximum():
+    assert quiet_fit("inverse_burr12", sample("aarset"), method="em").diagnostics_.status == "boundary"
+
+
 def test_a_limit_is_a_boundary_for_em_too():
     assert quiet_fit("lomax", sample("ball_bearings", 18), method="em").diagnostics_.status == "boundary"

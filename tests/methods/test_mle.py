@@ -8,7 +8,7 @@ from scipy import stats
 from survest import InverseWeibullFitter, LifetimeFitter, Lifetimes, WeibullFitter
 from survest._likelihood import _starts
 from survest.exceptions import FitWarning
-from survest.families import get_family
+from survest.families import Exponentiated, get_family
 from survest.methods import _search
 from tests import brute_force
 from tests.support import censored, quiet_fit, reference, row_name, sample
@@ -141,6 +141,34 @@ def test_no_estimate(family):
     for times, events in (([5, 6, 7], [0, 0, 0]), ([5, 5, 5], [1, 1, 1]), ([2, 3, 5], [0, 0, 1])):
         with pytest.raises(ConvergenceError, match="No estimate exists"):
             LifetimeFitter(family).fit(times, events)
+
+
+@pytest.mark.parametrize("family", ["weibull", "lognormal", "frechet", "gamma"])
+def test_rows_that_all_reach_one_inspection(family):
+    data = Lifetimes.from_intervals([500, 1000], [1000, np.inf], weights=[10, 40])
+    model = quiet_fit(family, data)
+    assert (model.diagnostics_.status, model.predict_survival(1000)) == ("boundary", pytest.approx(0.8, abs=1e-4))
+
+
+def test_no_time_at_risk():
+    with pytest.raises(ConvergenceError, match="ends at its entry"):
+        LifetimeFitter("exponential").fit([1, 2, 3], entry=[1, 2, 3])
+
+
+@pytest.mark.parametrize("shape", [0.01, 400, 5000])
+def test_any_fixed_shape(shape):
+    times = np.array([1, 2, 3, 5, 8])
+    assert WeibullFitter(fixed={"rho": shape}).fit(times).lambda_ == pytest.approx(
+        8 * np.mean((times / 8) ** shape) ** (1 / shape)
+    )
+
+
+def test_a_spike_at_a_threshold_is_degenerate():
+    family = Exponentiated("pareto")
+    with pytest.warns(FitWarning, match="spikes as scale"):
+        LifetimeFitter(family).fit([1, 1.01, 1.1, 1.5, 2.5, 3, 4, 16])
+    model = LifetimeFitter(family).fit(family(2, 1, 4).rvs(200, random_state=0))
+    assert model.power_ > 1
 
 
 def test_one_failure_with_later_survivors_has_an_estimate():

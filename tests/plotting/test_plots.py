@@ -55,6 +55,12 @@ def test_a_profile_shows_both_peaks():
     assert heights[abs(theta).argmin()] == pytest.approx(-395.65, abs=0.1)
 
 
+def test_a_profile_that_is_open_at_both_ends():
+    model = quiet_fit("weibull", Lifetimes.from_intervals([0, 0, 3, 0, 6], [2, 4, np.inf, 7, np.inf]))
+    (ax := plotting.plot_profile(model, "lambda")).figure.canvas.draw()
+    assert np.isfinite(ax.get_xlim()).all()
+
+
 def test_posterior_plots(lung):
     model = WeibullFitter(method="bayes", random_state=0).fit(lung)
     draws = model.posterior_.draws["rho_"]

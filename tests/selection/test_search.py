@@ -87,6 +87,12 @@ def test_baselines_share_the_table(kind):
     )
 
 
+def test_a_baseline_that_stops_short_has_failed():
+    data = Lifetimes.from_intervals([0, 186, 606, 1932], [186, 606, 1932, np.inf], weights=[5, 16, 73, 73])
+    results = FamilySearch(["exponential", lifelines.ExponentialFitter()]).fit(data).results_
+    assert results["status"][1] == "failed" or results["delta"][1] < 1e-3
+
+
 def test_a_lifelines_winner_predicts(lung):
     given = lifelines.WeibullFitter()
     search, ours = FamilySearch([given, "exponential"]).fit(lung), WeibullFitter().fit(lung)
