@@ -35,7 +35,7 @@ def encode(value: Any, other: Callable[[Any], Any]) -> Any:
     kind = type(value)
     if kind is float and not np.isfinite(value):
         return {"float": str(value)}
-    if value is None or kind in (bool, int, float, str):
+    if kind in (type(None), bool, int, float, str):
         return value
     if kind is list:
         return each(value)
@@ -53,8 +53,9 @@ def encode(value: Any, other: Callable[[Any], Any]) -> Any:
     if _CLASSES.get(kind.__name__) is kind:
         arguments = {"base": value._base} | value._options if isinstance(value, Transform) else _arguments(value)
         return {"object": [kind.__name__, each(arguments)]}
-    if hasattr(value, "dist") and type(value.dist) is type(_SCIPY.get(value.dist.name)):
-        return {"scipy": [value.dist.name, each(value.args), each(value.kwds)]}
+    scipy_name = getattr(getattr(value, "dist", None), "name", None)
+    if scipy_name in _SCIPY and type(value.dist) is type(_SCIPY[scipy_name]):
+        return {"scipy": [scipy_name, each(value.args), each(value.kwds)]}
     if kind in (np.random.RandomState, np.random.Generator):
         state = value.get_state(legacy=False) if kind is np.random.RandomState else value.bit_generator.state
         return {"random": [kind.__name__, encode(_listed(state), other)]}

@@ -82,7 +82,7 @@ class Distribution(Curves):
     @quiet
     def _central_moment(self, order: int, unit: float = 1.0) -> float:
         """Integrated on each side of the mean, since differences of raw moments cancel for a narrow law."""
-        if self.moment(order) == np.inf:
+        if self._can_be_cured or self._log_integral(lambda y: order * y) == np.inf:
             return np.inf
         mean = self.mean()
 

@@ -15,7 +15,7 @@ from survest.methods._report import identifiable, report
 from survest.methods._result import Estimates
 from survest.methods._search import Summits, choose, climb, search, survey, tolerance
 
-_MAX_CYCLES = 400
+_MAX_CYCLES, _PATIENCE = 200, 25
 _LADDER = 2.0 ** np.arange(3, -9, -1)  # multiples of each extrapolation to try
 
 
@@ -23,7 +23,8 @@ class EM(Method):
     """Expectation–maximisation, ``method="em"``, with standard errors from Louis's identity.
 
     The missing data are the censored lifetimes and, in a compound family, the latent count. Each cycle takes two EM
-    steps and extrapolates from them (SQUAREM), keeping only what raises the likelihood. The fitted model's
+    steps and extrapolates from them (SQUAREM), keeping only what raises the likelihood. A run that is still creeping
+    after 25 cycles also tries Louis's acceleration, which is Newton's direction. The fitted model's
     ``diagnostics_.trace`` holds the log-likelihood after each cycle.
     """
 
@@ -78,8 +79,7 @@ class _Run:
         self.x, self.low, self.high = (each.reshape(count * self.width, size).copy() for each in start)
         self.samples = np.arange(count).repeat(self.width)
         self.tolerance = tolerance(problem)[self.samples]
-        self.walls = self.low.copy(), self.high.copy()
-        self._confine()
+        self.signed = self._prepare()
         self.value = self._heights(self.x, self.samples)
         self.trace, self.path = [self.value.copy()], deque([self.x.copy()], maxlen=6)
         self.summit = np.full(count, -np.inf)  # each sample's highest maximum so far
@@ -92,27 +92,28 @@ class _Run:
             self.path.append(self.x.copy())
             rows = rows[~self._is_done(rows)]
 
-    def _confine(self) -> None:
-        """Each run keeps to one kind of compound, since at theta = 0, between the two, N is 1 and EM stands still."""
+    def _prepare(self) -> np.ndarray:
+        """Move the starts to where EM can work, and mark the coordinate whose sign is the kind of compound, if any."""
         family, slots = self.problem.family, self.problem.chart.slots
-        last = 1 + len(family._shapes)
-        if isinstance(family, PowerSeries) and last in slots and family._added[0].domain.low < 0:
-            at = slots.index(last)
-            theta = self.x[:, at]
-            theta[theta == 0] = 0.3
-            self.low[theta > 0, at], self.high[theta < 0, at] = 1e-9, -1e-9
         if family._threshold and 0 in slots:
             at = slots.index(0)
             self.x[:, at] = (self.high if family._threshold > 0 else self.low)[:, at]
+        has_kinds = isinstance(family, PowerSeries) and family._added[0].domain.low < 0
+        signed = has_kinds & (np.array(slots) == 1 + len(family._shapes))
+        self.x[signed & (self.x == 0)] = 0.3  # at theta = 0, N is 1 and EM stands still
+        return signed
 
     def _heights(self, x: np.ndarray, samples: np.ndarray) -> np.ndarray:
         values = self.problem(x, samples, order=0)
         return np.where(values < np.inf, values, -np.inf)
 
     def _step(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """One E-step and its M-step."""
+        """One E-step and its M-step, which keeps to the E-step's kind of compound."""
+        low = np.where(self.signed & (x >= 0), 1e-9, self.low[rows])
+        high = np.where(self.signed & (x < 0), -1e-9, self.high[rows])
+        x = x.clip(low, high)
         expected = Expectation(self.problem, x, self.samples[rows])
-        return maximise(expected, x, self.low[rows], self.high[rows], self.tolerance[rows], max_iterations=12).x
+        return maximise(expected, x, low, high, self.tolerance[rows], max_iterations=12).x
 
     def _cycle(self, rows: np.ndarray) -> None:
         x = self.x[rows]
@@ -132,7 +133,10 @@ class _Run:
         leap = -(first[:, None] @ np.linalg.pinv(bends, rtol=1e-9) @ firsts)
         # Towards a limit the steps shrink below rounding, and only the drift of several cycles shows the way.
         drift = 4 * (twice - self.path[0][rows])[:, None]
-        lines = [x[:, None] + _LADDER[:, None] * each for each in (leap, drift)]
+        ways = [leap, drift]
+        if len(self.trace) > _PATIENCE:  # nearly all the information is missing, and EM's own steps tell too little
+            ways.append((self._survey(rows, steps=2).x - x)[:, None])
+        lines = [x[:, None] + _LADDER[:, None] * each for each in ways]
         trials = np.hstack([x[:, None], twice[:, None], squared, *lines])
         trials = np.clip(np.nan_to_num(trials), self.low[rows, None], self.high[rows, None])
 
@@ -142,24 +146,23 @@ class _Run:
         heights[:, 1] = np.maximum(heights[:, 1], self._heights(twice, self.samples[rows]))
         self.x[rows], self.value[rows] = trials[np.arange(len(x)), heights.argmax(axis=1)], heights.max(axis=1)
 
-    def _survey(self, rows: Any) -> Any:
-        """The observed likelihood's slope and curvature at the current points. They judge EM, and do not move it."""
-        samples = self.samples[rows]
-        low, high = (wall[rows] for wall in self.walls)
+    def _survey(self, rows: Any, steps: int = 0) -> Any:
+        """The observed likelihood's slope and curvature, which judge EM; or the point some Newton steps on."""
+        samples, low, high = self.samples[rows], self.low[rows], self.high[rows]
         return maximise(
-            lambda x, at: self.problem(x, samples[at]), self.x[rows], low, high, self.tolerance[rows], None, 0
+            lambda x, at: self.problem(x, samples[at]), self.x[rows], low, high, self.tolerance[rows], None, steps
         )
 
     def _is_done(self, rows: np.ndarray) -> np.ndarray:
         end = self._survey(rows)
         np.maximum.at(self.summit, self.samples[rows][end.at_maximum], self.value[rows][end.at_maximum])
         done = end.settled
-        if len(self.trace) > 10:
+        if len(self.trace) > _PATIENCE + 10:
             gain = (self.value - self.trace[-11])[rows]
             behind = self.summit[self.samples[rows]] - self.value[rows]
-            done |= (gain <= self.tolerance[rows]) | ((behind > 30 * gain) & (len(self.trace) > 30))
+            done |= (gain <= self.tolerance[rows]) | (behind > 30 * gain)
         return done
 
     def summits(self) -> Summits:
         end = self._survey(slice(None))
-        return survey(self.problem, self.x, self.value, end.gradient, end.hessian, end.settled, *self.walls)
+        return survey(self.problem, self.x, self.value, end.gradient, end.hessian, end.settled, self.low, self.high)

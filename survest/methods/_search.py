@@ -54,7 +54,7 @@ def climb(problem: Problem, start: Starts, objective: Callable[..., Any] | None 
 
 def hopeless(problem: Problem, width: int, ended: Climbs, running: Climbs, iteration: int) -> Any:
     """The climbs that are about to reach a maximum that is in hand, cannot catch it up, or are degenerate."""
-    if iteration >= 20:  # by now a climb to a maximum has arrived, and the rest only race each other to limits
+    if iteration >= 14:  # by now a climb to a maximum has arrived, and the rest only race each other to limits
         heights = ended.value.copy()
         heights[running.start] = running.value
         crawling = heights.reshape(-1, width).max(axis=1)[running.start // width] - running.value > 1000 * running.pace
@@ -67,7 +67,7 @@ def hopeless(problem: Problem, width: int, ended: Climbs, running: Climbs, itera
     top = (heights.argmax(axis=1) + width * np.arange(len(heights)))[samples]
     behind = heights.ravel()[top] - running.value
     lost = (behind > 0) & (abs(running.x - ended.x[top]).max(axis=1) < 0.15)
-    if iteration >= 14:
+    if iteration >= 8:
         lost |= behind > 50 * running.pace
     if iteration >= 6:
         lost |= (behind > -np.inf) & _degenerate(problem, running.x, running.hessian, ended.hessian[top], samples, 0.1)
