@@ -48,7 +48,7 @@ def within(task, ours, peer, theirs, limit, show=lambda size: f"{size / 1e6:.0f}
         peer,
         show(theirs),
         f"{ours / theirs:.2f}×",
-        f"≤ {limit}×{', missed' * (ours > limit * theirs)}",
+        f"≤ {limit}×{', missed' if ours > limit * theirs else ''}",
     )
 
 

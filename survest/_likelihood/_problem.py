@@ -96,7 +96,7 @@ class Problem:
     def residuals(self) -> Batch:
         """The lifetimes, with the starting effects of the covariates taken out."""
         assert self.covariates is not None
-        return self.batch.scaled(np.exp(-self.covariates.matrix @ self.covariates.start))
+        return self.batch.scaled(np.exp(self.covariates.matrix @ -self.covariates.start))
 
     @cached_property
     def sketched(self) -> Problem:

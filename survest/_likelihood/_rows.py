@@ -53,13 +53,18 @@ def sort_rows(batch: Batch, with_source: bool = False) -> list[Block]:
         rows, real = _positions(mask if weights is None else mask & (weights > 0))
         if rows.size:
             start = times.take(rows)
-            weight = np.broadcast_to(sign, rows.shape) if weights is None else sign * weights.take(rows)
+            weight = _constant(sign, rows.shape) if weights is None else sign * weights.take(rows)
             width = np.log1p((upper.take(rows) - start) / start) if kind == "between" else None
             if real is not None:
                 start, weight = np.where(real, start, np.nan), weight * real
                 width = None if width is None else np.where(real, width, 1.0)
             blocks.append(Block(kind, np.log(start, out=start), weight, width, rows[0] if with_source else None))
     return blocks
+
+
+def _constant(value: float, shape: tuple[int, ...]) -> np.ndarray:
+    """As `numpy.broadcast_to`, which is slow enough to show in a small fit."""
+    return np.ndarray(shape, buffer=np.array(value), strides=(0,) * len(shape))
 
 
 def _positions(mask: np.ndarray) -> tuple[np.ndarray, Any]:
@@ -92,7 +97,8 @@ def outline(blocks: list[Block], units: np.ndarray) -> Outline:
     spread = span / (1 + np.log1p(rows))
     exposure = 0.0
     for block, y in zip(blocks, middles, strict=True):
-        part = (y - last[:, None]) / spread[:, None]
+        part = y - last[:, None]
+        part *= 1 / spread[:, None]
         exposure = exposure + np.vecdot(np.fmax(np.exp(part, out=part), 0.0, out=part), block.weight)
     log_hazard = np.log(failures / np.maximum(exposure, 1e-3 * failures / rows))
     return Outline(0.5 * (first + last), spread, first, last_failure, last, log_hazard, failures, units)

@@ -25,15 +25,17 @@ def sketch(block: Block) -> Block:
     by_rank = len(y) * expit(np.linspace(-1, 1, _CELLS) * np.log(len(y) / 1.5))
     by_value = np.searchsorted(y, np.linspace(y[0], y[-1], _CELLS, endpoint=False))
     starts = np.unique(np.concatenate([by_rank.astype(np.intp), by_value, [len(y) - 1]]))
+    lengths, product = np.diff(starts, append=len(y)), weight * y
     total = np.add.reduceat(weight, starts)
-    mean = np.add.reduceat(weight * y, starts) / total
-    offset = y - np.repeat(mean, np.diff(starts, append=len(y)))
-    squares = weight * offset * offset
-    variance = np.add.reduceat(squares, starts) / total + 1e-300
-    lean = 0.5 * np.add.reduceat(squares * offset, starts) / total / variance
+    mean = np.add.reduceat(product, starts) / total
+    ends, y = (y[0], y[-1]), np.subtract(y, np.repeat(mean, lengths), out=y)
+    np.multiply(weight, y, out=product)
+    variance, third = (np.add.reduceat(np.multiply(product, y, out=product), starts) / total for _ in range(2))
+    variance += 1e-300
+    lean = 0.5 * third / variance
     reach = np.sqrt(lean * lean + variance)
     share = 0.5 - 0.5 * lean / reach
-    points = np.clip(np.concatenate([mean + lean + reach, mean + lean - reach]), y[0], y[-1])
+    points = np.clip(np.concatenate([mean + lean + reach, mean + lean - reach]), *ends)
     return Block(block.kind, points[None], np.concatenate([total * share, total * (1 - share)])[None])
 
 

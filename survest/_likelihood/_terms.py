@@ -16,7 +16,7 @@ from survest.families import Family
 from survest.families._law import Tails
 
 _CHUNK = 12_000  # values in each working array: enough to outweigh the cost of a NumPy call, few enough for the cache
-_KEPT = 2_000_000  # a design with more values than this is rebuilt chunk by chunk, to save memory
+_KEPT = 2_000_000  # a design with more values than this, or very many rows, is rebuilt chunk by chunk, to save memory
 
 
 def log_between(low: Tails, high: Tails, middle_log_pdf: Value, width: Value) -> Value:
@@ -71,7 +71,7 @@ class Terms:
         self.n_rows = sum(block.y.shape[1] for block in blocks)
         densities = [block.weight.sum(axis=1) for block in blocks if block.kind == "log_pdf"]
         self._exact = sum(densities, np.zeros(len(blocks[0].y)))
-        small = len(self._exact) > 1 or self.n_rows * self._columns <= _KEPT
+        small = len(self._exact) > 1 or self.n_rows <= min(_KEPT // self._columns, 200_000)
         self._kept = list(self._pieces()) if small else None
 
     def _pieces(self) -> Iterator[_Piece]:
@@ -83,7 +83,7 @@ class Terms:
                 design = np.empty((len(y), self._columns, y.shape[1]))
                 design[:, 0], design[:, -1] = 1.0, y
                 if self._covariates is not None and block.source is not None:
-                    design[0, 1:-1] = self._covariates[block.source[rows]].T
+                    self._covariates.T.take(block.source[rows], axis=1, out=design[0, 1:-1], mode="clip")
                 width = None if block.width is None else block.width[:, rows]
                 yield _Piece(formula, design, design * block.weight[:, None, rows], width)
 

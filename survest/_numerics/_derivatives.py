@@ -82,9 +82,8 @@ def _stencil_partial(node: Expr, index: int) -> Value:
     # A ufunc's argument may have to stay positive; a primitive's may pass through zero.
     step = 2e-3 * np.maximum(abs(x), 1e-8 if isinstance(node.op, np.ufunc) else 0.25)
     f = {j: apply(node.op, *node.args[:index], x + j * step, *node.args[index + 1 :]) for j in (-2, -1, 1, 2)}
-    centre = apply(node.op, *node.args[:index], x, *node.args[index + 1 :])
     first = (8 * (f[1] - f[-1]) - (f[2] - f[-2])) / (12 * step)
-    second = (16 * (f[1] + f[-1]) - (f[2] + f[-2]) - 30 * centre) / (12 * step * step)
+    second = (16 * (f[1] + f[-1]) - (f[2] + f[-2]) - 30 * frozen(node)) / (12 * step * step)
     return _taylor_slope(first, second, node.args[index])
 
 

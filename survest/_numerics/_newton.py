@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -57,7 +57,7 @@ def maximise(
         value[~usable], gradient[~usable], hessian[~usable] = -np.inf, 0.0, 0.0
     state = np.ones((4, len(x)))
     ended = Climbs(rows, x, value, gradient, hessian, low, high, tolerance, *state, *np.zeros((2, len(x)), bool))
-    now = ended.take(usable)
+    now = replace(ended) if usable.all() else ended.take(usable)
 
     for iteration in range(max_iterations + 1):
         trial, gain = _propose(now)

@@ -11,7 +11,7 @@ from survest._likelihood._problem import Covariates
 from survest.data import Lifetimes, _checks
 from survest.data._lifetimes import as_lifetimes
 
-_CHUNK = 20_000  # rows standardised at a time, so that no second copy of X is needed on the way
+_CHUNK = 4_000  # rows standardised at a time, so that no second copy of X is needed on the way
 
 
 def read_covariates(X: Any) -> tuple[np.ndarray, list[str] | None]:
@@ -95,7 +95,7 @@ def read_outcome(X: Any, y: Any, n_rows: int, sample_weight: Any = None) -> Life
 
 def _time_and_event(y: pd.DataFrame, is_structured: bool) -> Lifetimes:
     columns = [column for _, column in y.items()]
-    flags = [column.dropna().isin([0, 1]).all() for column in columns]
+    flags = [((column == 0) | (column == 1) | column.isna()).all() for column in columns]
     if flags[0] == flags[1]:
         flags = [column.dtype.kind == "b" for column in columns]
     cure = "Pass Lifetimes(durations, event_observed) or Lifetimes.from_intervals(lower, upper) as y."
@@ -119,23 +119,25 @@ class Design(NamedTuple):
 
 def whiten(matrix: np.ndarray, names: list[str], data: Lifetimes, penalizer: float) -> Design:
     """Of all the coefficients with the same predictions, collinear columns get the smallest once standardised."""
-    shares, present = data.weights / data.weights.sum(), (data.weights > 0)[:, None]
-    low, high = matrix.min(axis=0, where=present, initial=np.inf), matrix.max(axis=0, where=present, initial=-np.inf)
+    shares, present = data.weights / data.weights.sum(), data.weights > 0
+    counted = matrix if present.all() else matrix[present]
+    low, high = counted.min(axis=0), counted.max(axis=0)
     constant, means = high - low <= 4e-16 * np.maximum(-low, high), shares @ matrix
     spans = np.where(constant, np.inf, high - low)
     chunks = [slice(start, start + _CHUNK) for start in range(0, len(matrix), _CHUNK)]
     triangle = np.zeros((len(names), len(names)))  # of a QR decomposition: a Gram matrix would lose half the digits
     for rows in chunks:
-        scaled = (matrix[rows] - means) * (np.sqrt(shares[rows, None]) / spans)
+        scaled = (matrix[rows] - means) / spans * np.sqrt(shares[rows, None])
         triangle = np.array(np.linalg.qr(np.vstack([triangle, scaled]), mode="r"))
     deviations = np.where(constant, 1.0, np.linalg.norm(triangle, axis=0))
     axes, lengths, _ = np.linalg.svd((triangle / deviations).T)
     kept, sizes = lengths > 1e-7, deviations * spans
     to_coefficients = axes[:, kept] / lengths[kept] / sizes[:, None]
 
-    whitened = np.empty((len(matrix), kept.sum()))
+    whitened = np.empty((len(matrix), kept.sum()), order="F")
     for rows in chunks:
-        whitened[rows] = np.where(present[rows], (matrix[rows] - means) @ to_coefficients, 0.0)
+        whitened.T[:, rows] = to_coefficients.T @ (matrix[rows] - means).T
+    whitened[~present] = 0.0
     times = data.durations
     log_times = np.log(np.maximum(times, times.min(where=times > 0, initial=np.inf).clip(max=1e300)))
     log_times, stiffness = log_times - shares @ log_times, penalizer / lengths[kept] ** 2

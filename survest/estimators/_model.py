@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,7 @@ from survest.methods._registry import require_applicable
 from survest.methods._result import FAILED, Estimates
 
 ALPHA = Interval(Real, 0, 1, closed="right")
+RANDOM_STATE = [None, Interval(Integral, 0, None, closed="left"), np.random.Generator, np.random.RandomState]
 # lifelines tests a positive parameter against 1 and a real one against 0, but for these.
 _COMPARED_TO = {"exponential": [0.0], "generalized_gamma": [0.0, 0.0, 1.0]}
 
@@ -92,9 +93,9 @@ class Model(Stored):
     _parameter_constraints: dict[str, Any] = {
         "family": [str, Family],
         "method": [str, Method],
-        "fixed": [Mapping, None],
+        "fixed": [None, Mapping],
         "alpha": [ALPHA],
-        "random_state": ["random_state", np.random.Generator],
+        "random_state": RANDOM_STATE,
     }
     alpha: float
     _option_types: dict[str, Any]

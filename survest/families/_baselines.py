@@ -88,7 +88,7 @@ def _normal_log_hazard(z: Value) -> Value:
 
 
 def normal_quantile(tails: Tails) -> Value:
-    return np.where(tails.logit < 0, special.ndtri_exp(tails.log_cdf), -special.ndtri_exp(tails.log_sf))
+    return np.where(tails.logit < 0, 1.0, -1.0) * special.ndtri_exp(np.minimum(*tails))
 
 
 class LogNormal(Builtin):

@@ -171,7 +171,9 @@ class Curves:
         """The further time that this share survives, of the units that have reached `age`."""
         log_sf = self.logsf(age) + np.log(survival)
         remaining = np.exp(self._log_quantile(Tails(np.log(-np.expm1(log_sf)), log_sf))) - age
-        return np.where(self.logsf(age) < _DEEP, -np.log(survival) / self.hazard(age), np.maximum(remaining, 0.0))
+        if np.any(deep := self.logsf(age) < _DEEP):
+            remaining = np.where(deep, -np.log(survival) / self.hazard(age), remaining)
+        return np.maximum(remaining, 0.0)
 
 
 _DEEP = -1e7  # a log survival beyond which the hazard is constant, to seven digits, over the life that is left

@@ -34,7 +34,8 @@ def _distances(law: Tails, survival: np.ndarray, n: np.ndarray) -> list[np.ndarr
     early = np.where(level > 0, level**2 * np.diff(log_cdf), 0.0)
     late = np.where(level < 1 - 1e-12, (1 - level) ** 2 * np.diff(log_sf), 0.0)
     anderson = np.nansum(early - late - (end - start), axis=1)
-    return [np.maximum(abs(start), abs(end)).max(axis=1), n * (end**3 - start**3).sum(axis=1) / 3, n * anderson]
+    cramer = (np.vecdot(end * end, end) - np.vecdot(start * start, start)) / 3
+    return [np.maximum(end, -start).max(axis=1), n * cramer, n * anderson]
 
 
 def _statistics(batch: Batch, curve: Callable[[str, np.ndarray], np.ndarray]) -> np.ndarray:

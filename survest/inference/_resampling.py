@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from survest._numerics._logspace import log1mexp
 from survest._numerics._parallel import generator, run, seeds
 from survest.data import Lifetimes
 from survest.data._batch import Batch
@@ -14,6 +15,7 @@ from survest.exceptions import FitWarning
 from survest.families import Distribution
 from survest.families._curves import quiet
 from survest.families._derived import Predictive
+from survest.families._law import Tails
 from survest.inference._empirical import product_limit
 from survest.inference._fit import Fit
 from survest.methods._ranks import objection_to_counting
@@ -52,16 +54,18 @@ def _simulated(law: Distribution, data: Lifetimes, count: int, random: np.random
     entry, units = data.entry[np.r_[failed, censored]], np.r_[np.ones(len(failed)), data.weights[censored]]
     limits = _censoring_times(data, data.lower[failed], count, random)
     limits = np.hstack([limits, np.broadcast_to(data.lower[censored], (count, len(censored)))])
-    risk = np.maximum(-np.expm1(law.logsf(limits) - law.logsf(entry)), 0.0)
+    entered, left_over = law.logsf(entry), law.logsf(limits if len(censored) else np.inf)
+    risk = np.broadcast_to(np.maximum(-np.expm1(left_over - entered), 0.0), limits.shape)
     failures = random.binomial(units.astype(np.int64), risk)
 
     # Each failure falls between its unit's entry and limit.
     source = np.repeat(np.arange(failures.size), failures.ravel())
     real = np.arange(failures.sum(axis=1).max()) < failures.sum(axis=1)[:, None]
     times, starts = np.ones(real.shape), np.zeros(real.shape)
-    starts[real] = entry[source % len(entry)]
-    times[real] = starts[real] + law._remaining_life(1 - random.random(len(source)) * risk.flat[source], starts[real])
-    times = np.clip(times, 1e-300, 1e300)
+    unit = source % len(entry)
+    log_sf = entered[unit] + np.log1p(-random.random(len(source)) * risk.ravel()[source])
+    times[real], starts[real] = np.exp(law._invert(Tails(log1mexp(log_sf), log_sf))), entry[unit]
+    times = np.clip(times, np.maximum(starts, 1e-300), 1e300)
     # A cured unit that nothing censors is seen for as long as any other.
     limits = np.where(limits < np.inf, limits, np.maximum(times.max(axis=1, initial=0), data.lower.max())[:, None])
     left = (units - failures).any(axis=0)

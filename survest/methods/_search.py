@@ -135,7 +135,8 @@ def _contenders(problem: Problem, rough: Summits) -> list[int]:
     margin = 0.5 + (1e-5 if problem.covariates is None else 1e-2) * problem.outline.failures[0]
     close = rough.value[0] > rough.value[0, best] - margin
     rivals = distinct(rough, 0, np.flatnonzero(rough.interior[0] & (close | (problem.terms.n_rows < 20_000))))
-    limits = np.flatnonzero(close & ~rough.interior[0] & (rough.value[0] <= rough.value[0, best]))
+    apart = (abs(rough.x[0, :, None] - rough.x[0, rivals]).max(axis=2, initial=0.0) > 0.15).all(axis=1)
+    limits = np.flatnonzero(close & apart & ~rough.interior[0] & (rough.value[0] <= rough.value[0, best]))
     return rivals + distinct(rough, 0, limits)[:1] or [best]
 
 

@@ -20,7 +20,7 @@ from survest.data import Lifetimes
 from survest.data._lifetimes import as_lifetimes
 from survest.estimators import AFTRegressor, _design
 from survest.estimators._fitter import ROUTED, lifetime_tags, scored_data
-from survest.estimators._model import NoEstimate
+from survest.estimators._model import RANDOM_STATE, NoEstimate
 from survest.estimators._storage import Stored, data_as_plain, data_from_plain
 from survest.estimators._tables import as_latex, as_markdown
 from survest.exceptions import FitWarning, _unknown_name
@@ -100,7 +100,7 @@ class FamilySearch(Stored):
         "cv": [Interval(Integral, 2, None, closed="left"), HasMethods(["split"]), list],
         "baselines": ["boolean"],
         "n_jobs": [Integral, None],
-        "random_state": ["random_state", np.random.Generator],
+        "random_state": RANDOM_STATE,
     }
     __metadata_request__fit = ROUTED
     __metadata_request__score = ROUTED
