@@ -28,7 +28,8 @@ search = GridSearchCV(pipeline, grid, cv=KFold(5, shuffle=True, random_state=0))
 print("Chosen:", search.best_params_)
 
 encode, best = search.best_estimator_
-train, test = encode.transform(X_train).assign(time=y_train["time"], event=y_train["cens"]), encode.transform(X_test)
+train = encode.transform(X_train).assign(time=y_train["time"], event=y_train["cens"])
+test = encode.transform(X_test)
 times = np.linspace(*np.quantile(y_test["time"], [0.1, 0.9]), 50)
 predictions = {f"survest {best.family}": (best.predict(test), best.predict_survival(test, times))}
 for peer in (WeibullAFTFitter(), CoxPHFitter()):

@@ -99,7 +99,9 @@ def _propose(now: Climbs) -> tuple[np.ndarray, np.ndarray]:
     gradient, information = now.gradient, -now.hessian
     if ((now.x <= now.low) | (now.x >= now.high)).any():
         held = pinned(now.x, gradient, now.low, now.high)
-        gradient, information, free = np.where(held, 0.0, gradient), without(held, information), ~held.any(axis=1)
+        gradient = np.where(held, 0.0, gradient)
+        information = without(held, information)
+        free = ~held.any(axis=1)
     curvature, axes = np.linalg.eigh(information)
     slope = (gradient[:, None] @ axes)[:, 0]
     steepness, tolerance, radius = np.abs(slope), now.tolerance[:, None], now.radius[:, None]

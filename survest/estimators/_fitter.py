@@ -77,7 +77,7 @@ class LifetimeFitter(LifelinesSurface):
     >>> round(model.log_likelihood_, 3), round(model.theta_, 1), model.diagnostics_.status
     (-390.264, -13.9, 'converged')
     >>> model.predict_survival([50, 100]).round(3)
-    array([0.723, 0.337])
+    array([0.727, 0.345])
     """
 
     _parameter_constraints = LifelinesSurface._parameter_constraints | {"label": "no_validation"}

@@ -112,10 +112,8 @@ class AFTRegressor(Model):
             How many units each row stands for. It multiplies any weights in y.
         """
         recipe, (matrix, names) = self._recipe(), _design.read_covariates(X)
-        data, columns = (
-            _design.read_outcome(X, y, len(matrix), sample_weight),
-            names or _design.default_names(matrix.shape[1]),
-        )
+        data = _design.read_outcome(X, y, len(matrix), sample_weight)
+        columns = names or _design.default_names(matrix.shape[1])
         design = _design.whiten(matrix, columns, data, self.penalizer)
         covariates = design.covariates
         if recipe.family._shapes:  # the search among the shapes starts from a fit that heeds the censoring
@@ -133,16 +131,8 @@ class AFTRegressor(Model):
         if (posterior := estimates.detail("posterior")) is not None:
             posterior._covariates = matrix.copy()
         shifts = matrix @ estimates.values[0, len(recipe.family._slots) :]
-        self._adopt(
-            Fit(recipe, data, estimates, columns, shifts),
-            {
-                "labels": None
-                if names is None
-                else "text"
-                if all(isinstance(each, str) for each in X.columns)
-                else "other"
-            },
-        )
+        labels = None if names is None else "text" if all(isinstance(each, str) for each in X.columns) else "other"
+        self._adopt(Fit(recipe, data, estimates, columns, shifts), {"labels": labels})
         self._warn(stacklevel=2)
         return self
 
@@ -257,7 +247,8 @@ class AFTRegressor(Model):
         # Every row's law is that of a typical training row, stretched.
         fit, typical = self._fitted, np.median(self._fitted.shifts)  # type: ignore[arg-type]
         location, *rest = fit.estimates.raw[0, : 2 + len(fit.family._shapes)]
-        stretch, law = np.exp(matrix @ self.coef_ - typical), Member(fit.family, [location + typical, *rest])
+        stretch = np.exp(matrix @ self.coef_ - typical)
+        law = Member(fit.family, [location + typical, *rest])
         distinct, back = np.unique(ages[:, 0] / stretch, return_inverse=True)
         return stretch * law.mean_residual_life(distinct)[back]
 

@@ -65,7 +65,8 @@ class Profile:
 
     def _pull(self, quantity: Quantity, start: Point, target: float, stiffness: float) -> Point:
         def objective(x: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            (value, gradient, hessian), (g, slope, bend) = self.problem(x, rows), self._linked(quantity, x[0], 2)
+            value, gradient, hessian = self.problem(x, rows)
+            g, slope, bend = self._linked(quantity, x[0], 2)
             force = stiffness * (g - target)
             bend = force * bend + stiffness * np.outer(slope, slope)
             return value - 0.5 * force * (g - target), gradient - force * slope, hessian - bend
@@ -125,7 +126,9 @@ class Profile:
     def _close_in(self, quantity: Quantity, inside: Point, outside: Point) -> tuple[float | None, Point]:
         """The value at the cut; or None if the profile passes above `outside`, which then lay on a lower branch."""
         near, far = self.value(quantity, inside), self.value(quantity, outside)
-        side, stiffness, width = int(np.sign(far - near)), 300 / np.float64(far - near) ** 2, abs(far - near)
+        side = int(np.sign(far - near))
+        stiffness = 300 / np.float64(far - near) ** 2
+        width = abs(far - near)
         for attempt in range(40):
             # The root of the drop is nearly straight, so a secant closes in fast. Every third try halves the bracket.
             low, high, wanted = np.sqrt(np.maximum([inside.drop, outside.drop, self.cut], 0.0))
@@ -165,12 +168,15 @@ class Profile:
 
 def profile_curve(fit: Fit, index: int, alpha: float) -> tuple[np.ndarray, np.ndarray]:
     """A parameter's linked values, well past its interval, and the highest log-likelihood at each."""
-    each, quantity, profile = fit.family._parameters[index], parameter(fit.family, index), Profile(fit, alpha / 20)
+    each = fit.family._parameters[index]
+    quantity = parameter(fit.family, index)
+    profile = Profile(fit, alpha / 20)
     if index in profile.problem.fixed:
         raise ValueError(f"{each.name} is held still in this fit, so it has no profile.")
     ends, edges = profile.interval(quantity, [], index)
     reached = [profile.value(quantity, point) for point in profile.points + edges]
-    centre, span = each.coordinate(reached[0]), np.where(np.isfinite(ends), ends, [min(reached), max(reached)])
+    centre = each.coordinate(reached[0])
+    span = np.where(np.isfinite(ends), ends, [min(reached), max(reached)])
     first, last = np.clip(each.coordinate(span), centre - 40, centre + 40)
     grid = each.linked(np.linspace(first, last, 81))
     recipe, heights = fit.recipe._replace(method=MLE()), []

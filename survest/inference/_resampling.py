@@ -51,7 +51,8 @@ def _simulated(law: Distribution, data: Lifetimes, count: int, random: np.random
         return data._scheme._simulate(law, count, random)
     failed = np.repeat(np.flatnonzero(data.event_observed), data.weights[data.event_observed].astype(int))
     censored = np.flatnonzero(~data.event_observed)
-    entry, units = data.entry[np.r_[failed, censored]], np.r_[np.ones(len(failed)), data.weights[censored]]
+    entry = data.entry[np.r_[failed, censored]]
+    units = np.r_[np.ones(len(failed)), data.weights[censored]]
     limits = _censoring_times(data, data.lower[failed], count, random)
     limits = np.hstack([limits, np.broadcast_to(data.lower[censored], (count, len(censored)))])
     entered, left_over = law.logsf(entry), law.logsf(limits if len(censored) else np.inf)

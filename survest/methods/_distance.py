@@ -76,7 +76,9 @@ class _Residuals(_Distance):
         return Terms(family, [Block("residual", y, weight, position)], formulas={"residual": formula})
 
     def _estimate(self, problem: Problem, random_state: Any) -> Estimates:
-        results, exact, needed = super()._estimate(problem, random_state), problem.blocks[0], identifiable(problem).size
+        results = super()._estimate(problem, random_state)
+        exact = problem.blocks[0]
+        needed = identifiable(problem).size
         times = np.sort(np.where(exact.weight > 0, exact.y, np.nan), axis=1)
         few = np.flatnonzero((np.diff(times, axis=1) > 0).sum(axis=1) + 1 < needed)
         message = f"No estimate exists: {self._name} needs {needed} distinct failure times here. Use method='mle'."

@@ -83,7 +83,8 @@ class EBayes(Sampled):
         points = (
             qmc.Sobol(2 * len(averaged) or 2, scramble=False).random(_POINTS)[:, : 2 * len(averaged)] + 0.5 / _POINTS
         )
-        a, b = special.betaincinv(self.u, self.v, points[:, ::2]), _HYPERPRIORS[self.hyperprior](points[:, 1::2])
+        a = special.betaincinv(self.u, self.v, points[:, ::2])
+        b = _HYPERPRIORS[self.hyperprior](points[:, 1::2])
 
         def under(a: np.ndarray, b: np.ndarray) -> LogPosterior:
             priors = (_ScaledPrior(each, parameters[at]) for at, *each in zip(averaged, a, b, log_s, strict=True))

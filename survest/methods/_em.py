@@ -144,7 +144,8 @@ class _Run:
         heights = np.where(abs(trials - x[:, None]).max(axis=2) < 4, heights.reshape(len(x), -1), -np.inf)
         heights[:, 0] = self.value[rows]
         heights[:, 1] = np.maximum(heights[:, 1], self._heights(twice, self.samples[rows]))
-        self.x[rows], self.value[rows] = trials[np.arange(len(x)), heights.argmax(axis=1)], heights.max(axis=1)
+        self.x[rows] = trials[np.arange(len(x)), heights.argmax(axis=1)]
+        self.value[rows] = heights.max(axis=1)
 
     def _survey(self, rows: Any, steps: int = 0) -> Any:
         """The observed likelihood's slope and curvature, which judge EM; or the point some Newton steps on."""

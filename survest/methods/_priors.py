@@ -43,7 +43,8 @@ class LinkedPrior:
         self.name, self.prior, self.domain = name, prior, domain
         self.is_improper = isinstance(prior, GammaPrior) and not (prior.shape and prior.rate)
         if isinstance(prior, GammaPrior):
-            support, inner = (0.0, np.inf), (1e-2 * min(prior.shape, 1) / max(prior.rate, 1) + 1e-3, 1e3)
+            support = (0.0, np.inf)
+            inner = (1e-2 * min(prior.shape, 1) / max(prior.rate, 1) + 1e-3, 1e3)
         elif isinstance(prior, BetaPrior):
             support, inner = (0.0, 1.0), (1e-3, 1 - 1e-3)
         elif all(hasattr(prior, each) for each in ("logpdf", "support", "ppf")) and not callable(prior):
@@ -149,11 +150,9 @@ class LogPosterior:
         """With its gradient and Hessian, to find the modes by."""
         value, gradient, hessian = self.likelihood(x, samples)
         pull = (self._mean - x) @ self._precision
-        value, gradient, hessian = (
-            value + 0.5 * np.vecdot(pull, x - self._mean),
-            gradient + pull,
-            hessian - self._precision,
-        )
+        value = value + 0.5 * np.vecdot(pull, x - self._mean)
+        gradient = gradient + pull
+        hessian = hessian - self._precision
         if not self.priors:
             return value, gradient, hessian
         linked, *derivatives = self.linked(x, order=2)

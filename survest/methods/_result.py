@@ -36,7 +36,8 @@ class Estimates:
     @classmethod
     def failed(cls, family: Family, messages: Sequence[str], n_coefficients: int = 0) -> Estimates:
         count = len(messages)
-        n_raw, n_values = 2 + len(family._shapes) + n_coefficients, len(family._parameters) + n_coefficients
+        n_raw = 2 + len(family._shapes) + n_coefficients
+        n_values = len(family._parameters) + n_coefficients
         return cls(
             np.full((count, n_raw), np.nan),
             np.full((count, n_raw, n_values), np.nan),

@@ -50,7 +50,8 @@ def mcmc(posterior: LogPosterior, length: int, random: np.random.Generator) -> P
             ratio = height - proposal.log_density(x)
         accepted = bars[step] > ratio
         x = chains[step] = np.where(accepted[:, None], trial, x)
-        height, ratio = np.where(accepted, heights[step], height), np.where(accepted, ratios[step], ratio)
+        height = np.where(accepted, heights[step], height)
+        ratio = np.where(accepted, ratios[step], ratio)
     return _equally_weighted(chains)
 
 

@@ -54,7 +54,8 @@ def plot_probability(model: Any, ax: Any = None) -> Any:
     (times, failed), grid = steps.points(), steps.grid(logarithmic=True)
     ax.plot(times, height(failed), **POINTS, label=steps.name, zorder=3)
     line = draw_curve(ax, model, "cdf", grid, height)
-    low, high = np.r_[height(failed), line[len(line) // 2]].min(), np.r_[height(failed), line[len(line) // 2]].max()
+    low = np.r_[height(failed), line[len(line) // 2]].min()
+    high = np.r_[height(failed), line[len(line) // 2]].max()
     margin = 0.12 * (high - low) + 0.2
     ticks: list[float] = []
     for share in _PAPER_TICKS:

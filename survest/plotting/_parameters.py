@@ -62,7 +62,9 @@ def plot_trace(model: Any, parameter: str, ax: Any = None) -> Any:
 
 def plot_posterior(model: Any, parameter: str, ax: Any = None) -> Any:
     """A parameter's posterior density, with its estimate and its equal-tailed interval."""
-    (name, draws, estimate, is_log), posterior, alpha = _draws(model, parameter), model.posterior_, model._alpha()
+    name, draws, estimate, is_log = _draws(model, parameter)
+    posterior = model.posterior_
+    alpha = model._alpha()
     if not np.ptp(draws) > 0:
         raise ValueError(f"{parameter} is held still in this fit, so it has no posterior density.")
     ax = axes(ax, name, "Posterior density of the log" if is_log else "Posterior density")
@@ -85,7 +87,8 @@ def plot_posterior(model: Any, parameter: str, ax: Any = None) -> Any:
 
 def plot_time_ratios(model: Any, ax: Any = None) -> Any:
     """A regression's time ratios with their intervals. One that has no interval is left out."""
-    ax, table = axes(ax, f"Time ratio, with {100 * (1 - model._alpha()):g}% interval", ""), model.summary
+    ax = axes(ax, f"Time ratio, with {100 * (1 - model._alpha()):g}% interval", "")
+    table = model.summary
     ratios = table.filter(like="exp(coef)").iloc[: model.n_features_in_]
     estimate, lower, upper = ratios.where(ratios.notna().all(axis=1)).to_numpy().T
     ax.axvline(1, color=GUIDE, linewidth=1, linestyle=":")

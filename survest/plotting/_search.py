@@ -12,7 +12,8 @@ def plot_ranking(search: Any, ax: Any = None) -> Any:
     """How far each candidate is behind the best. Those that failed or ended at a boundary say so."""
     results = search.results_
     ax, places = axes(ax, f"Difference in {search._criterion_name}", ""), np.arange(len(results))
-    deltas, is_sound = results["delta"].to_numpy(), ~results["status"].isin(["boundary", "failed"]).to_numpy()
+    deltas = results["delta"].to_numpy()
+    is_sound = ~results["status"].isin(["boundary", "failed"]).to_numpy()
     shown = np.where(np.isfinite(deltas), deltas, np.nan)
     ax.hlines(places, 0, shown, color=np.where(is_sound, MODEL, GUIDE), linewidth=1.2)
     ax.scatter(shown, places, color=np.where(is_sound, MODEL, GUIDE), s=18, zorder=3, clip_on=False)

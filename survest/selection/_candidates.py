@@ -93,21 +93,12 @@ def evaluate(estimator: Any, sample: Sample, folds: list[Any]) -> tuple[Any, dic
         model = fitted(estimator, sample)
         if ours:
             estimates = model._fitted.estimates
-            k, value, status, message = (
-                estimates.n_parameters[0],
-                model.log_likelihood_,
-                estimates.status[0],
-                estimates.message[0],
-            )
+            k, value = int(estimates.n_parameters[0]), model.log_likelihood_
+            row |= {"status": estimates.status[0], "message": estimates.message[0]}
         else:
-            k, value, status, message = len(model._fitted_parameters_), _log_likelihood(model, sample), CONVERGED, ""
-        row |= {
-            "n_parameters": k,
-            "log_likelihood": value,
-            **criteria(value, k, n),
-            "status": status,
-            "message": message,
-        }
+            k, value = len(model._fitted_parameters_), _log_likelihood(model, sample)
+            row |= {"status": CONVERGED, "message": ""}
+        row |= {"n_parameters": k, "log_likelihood": value, **criteria(value, k, n)}
         if folds:
             where = "In a fold of the cross-validation: "
             total = sum(

@@ -16,7 +16,6 @@ from sklearn.utils._param_validation import HasMethods, Interval
 
 from survest._likelihood._pointwise import mean_log_likelihood
 from survest._numerics._parallel import generator, run
-from survest.data import Lifetimes
 from survest.data._lifetimes import as_lifetimes
 from survest.estimators import AFTRegressor, _design
 from survest.estimators._fitter import ROUTED, lifetime_tags, scored_data
@@ -27,33 +26,22 @@ from survest.exceptions import FitWarning, _unknown_name
 from survest.families import Distribution, Family, list_families
 from survest.families._derived import Mixture
 from survest.inference import _goodness
-from survest.inference._fit import CRITERIA
-from survest.methods._result import BOUNDARY, FAILED
 from survest.plotting._pages import search_page
 from survest.selection import _baselines
 from survest.selection._candidates import Sample, candidates, evaluate, law
 from survest.selection._folds import folds
+from survest.selection._ranking import ranked
 from survest.selection._scoring import BY_NAME
 
 # Distinct, identifiable, and free of the unit of time.
 _DEFAULT = (
-    *(
-        "exponential",
-        "weibull",
-        "lognormal",
-        "loglogistic",
-        "gamma",
-        "generalized_gamma",
-        "gompertz",
-        "lomax",
-        "burr12",
-    ),
-    *("inverse_weibull", "inverse_weibull_poisson", "inverse_weibull_geometric", "generalized_inverted_exponential"),
-    *("generalized_exponential", "exponentiated_weibull"),
-)
-_COLUMNS = ["family", "method", "n_parameters", "log_likelihood", *CRITERIA, "delta", "weight", "status", "message"]
+    "exponential", "weibull", "lognormal", "loglogistic", "gamma", "generalized_gamma", "gompertz", "lomax", "burr12",
+    "inverse_weibull", "inverse_weibull_poisson", "inverse_weibull_geometric", "generalized_inverted_exponential",
+    "generalized_exponential", "exponentiated_weibull",
+)  # fmt: skip
 
 
+# Pickles name this class, so it must keep its place.
 class FamilySearch(Stored):
     """Fit many families, and rank them by an information criterion or by cross-validated likelihood.
 
@@ -158,13 +146,10 @@ class FamilySearch(Stored):
         if not any(models):
             raise NoEstimate(f"No candidate could be fitted. For {rows[0]['family']}: {rows[0]['message']}")
 
-        table = pd.DataFrame(rows).reindex(columns=_COLUMNS + ["cv_score"] * bool(splits))
-        for name in sorted({name for each in found for name in each.params} - {"family"}):
-            if name != "method" or not all(isinstance(each.params.get(name, ""), str) for each in found):
-                table[f"param_{name}"] = pd.Series([each.params.get(name) for each in found], dtype=object)
-        order = _rank(table, table[criterion] * (-2 * sample.data.weights.sum() if splits else 1))
+        table = ranked(rows, [each.params for each in found], criterion, sample.data.weights.sum())
+        order = table.index
         self._outcome = {
-            "table": table.iloc[order].reset_index(drop=True),
+            "table": table.reset_index(drop=True),
             "estimators": [models[at] for at in order],
             "best_params": found[order[0]].params,
             "criterion": "cross-validated deviance" if splits else criterion,
@@ -271,9 +256,11 @@ class FamilySearch(Stored):
     ) -> float:
         """The best candidate's mean log-likelihood, on data given as for `fit`."""
         if self._is_regression:
-            y = _design.read_outcome(durations, event_observed, np.shape(durations)[0], weights)
-            return self.best_estimator_.score(durations, as_lifetimes(y, entry=entry), sample_weight)
-        data: Lifetimes = scored_data(self._data, durations, event_observed, entry, weights, sample_weight)
+            y = event_observed
+            if entry is not None or weights is not None:
+                y = as_lifetimes(_design.read_outcome(durations, y, np.shape(durations)[0], weights), entry=entry)
+            return self.best_estimator_.score(durations, y, sample_weight)
+        data = scored_data(self._data, durations, event_observed, entry, weights, sample_weight)
         return mean_log_likelihood(lambda rows: self._laws[0], data)
 
     def table(self, statistics: bool = False) -> pd.DataFrame:
@@ -301,17 +288,6 @@ class FamilySearch(Stored):
 
     def __sklearn_tags__(self) -> Any:
         return lifetime_tags(super().__sklearn_tags__())
-
-
-def _rank(table: pd.DataFrame, deviance: pd.Series) -> np.ndarray:
-    """Fill in each candidate's distance from the best and its weight, and give their order."""
-    tier = (table["status"] == BOUNDARY) + 2 * (table["status"] == FAILED)
-    # Where two fit the same law, rounding must not decide between them.
-    order = np.lexsort((table["n_parameters"], deviance.round(6).fillna(np.inf), tier))
-    table["delta"], table["weight"] = deviance - deviance[order[0]], 0.0
-    if (weighed := (tier == 0) & np.isfinite(deviance)).any():
-        table.loc[weighed, "weight"] = softmax(-0.5 * table.loc[weighed, "delta"])
-    return order
 
 
 def _survival(law: Distribution, times: ArrayLike, conditional_after: ArrayLike | None = None) -> np.ndarray:

@@ -56,10 +56,8 @@ class Study:
                 f"The summary has no {measure!r} of {parameter!r}. Its parameters are {list(names.unique())}."
             )
         words = measure.upper() if measure in ("mse", "rmse") else measure.capitalize()
-        ax, designs = (
-            axes(ax, "Design", text(f"{words} of {rows['parameter'].iloc[0].rstrip('_')}")),
-            list(rows["design"].unique()),
-        )
+        ax = axes(ax, "Design", text(f"{words} of {rows['parameter'].iloc[0].rstrip('_')}"))
+        designs = list(rows["design"].unique())
         groups = rows.groupby("estimator", sort=False)
         for at, ((label, part), colour, marker) in enumerate(zip(groups, cycle(COLOURS), cycle("osD^v"), strict=False)):
             places = np.array([designs.index(each) for each in part["design"]]) + 0.05 * (at - (len(groups) - 1) / 2)

@@ -19,7 +19,9 @@ TIMES = np.array([0.5, 5.0, 20.0, 40.0])
 
 
 def cases():
-    lung, waltons, aids = datasets.load_lung(), datasets.load_waltons(), datasets.load_multicenter_aids_cohort_study()
+    lung = datasets.load_lung()
+    waltons = datasets.load_waltons()
+    aids = datasets.load_multicenter_aids_cohort_study()
     nh4, diabetes = datasets.load_nh4(), datasets.load_diabetes()
     options = {"label": "flies", "alpha": 0.1, "timeline": [40, 10, 20], "weights": 1 + np.arange(len(waltons)) % 2}
     return {
@@ -109,10 +111,8 @@ def test_its_utilities_take_our_models():
         for pair in ((ours, other), (theirs, their_other))
     )
     assert_allclose(*(test.test_statistic for test in tests), rtol=1e-3)
-    candidate, times = (
-        LifetimeFitter("frechet"),
-        survest.families.get_family("frechet")(5, 2).ppf(np.arange(0.5, 60) / 60),
-    )
+    candidate = LifetimeFitter("frechet")
+    times = survest.families.get_family("frechet")(5, 2).ppf(np.arange(0.5, 60) / 60)
     assert utils.find_best_parametric_model(times, additional_models=[candidate]) == (candidate, candidate.AIC_)
 
 

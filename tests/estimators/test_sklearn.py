@@ -18,7 +18,9 @@ from survest.methods import Bayes
 FOLDS = KFold(3, shuffle=True, random_state=0)
 RANDOM = np.random.default_rng(0)
 TIMES = 1 + 10 * RANDOM.weibull(1.5, 90)
-EVENTS, ENTRY, WEIGHTS = RANDOM.random(90) < 0.7, TIMES * RANDOM.random(90) / 2, RANDOM.integers(1, 4, 90)
+EVENTS = RANDOM.random(90) < 0.7
+ENTRY = TIMES * RANDOM.random(90) / 2
+WEIGHTS = RANDOM.integers(1, 4, 90)
 DATA = Lifetimes(TIMES, EVENTS, entry=ENTRY, weights=WEIGHTS)
 RIGHT_SCORES = [WeibullFitter().fit(DATA[train]).score(DATA[test]) for train, test in FOLDS.split(TIMES)]
 

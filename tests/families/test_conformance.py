@@ -110,7 +110,8 @@ def test_the_unit_of_time_does_not_matter(family, unit):
         pytest.skip("it has no scale")
     random = np.random.default_rng(2)
     data = censored("right", member(family).rvs(150, random), random)
-    plain, scaled = quiet_fit(family, data), quiet_fit(family, Lifetimes(data.durations * unit, data.event_observed))
+    plain = quiet_fit(family, data)
+    scaled = quiet_fit(family, Lifetimes(data.durations * unit, data.event_observed))
     assert scaled.diagnostics_.status == plain.diagnostics_.status
     shift = data.event_observed.sum() * np.log(unit)
     assert scaled.log_likelihood_ + shift == pytest.approx(plain.log_likelihood_, abs=1e-3)

@@ -49,7 +49,8 @@ def test_censored_statistics_against_kaplan_meier(kind):
     model = WeibullFitter().fit(data)
     grid = np.linspace(0, model.distribution_.cdf(data.durations.max()), 200_001)[1:-1]
     curve = KaplanMeierFitter().fit(data.durations, data.event_observed, entry=data.entry)
-    gaps, weight = 1 - curve.predict(model.distribution_.ppf(grid)).to_numpy() - grid, len(data) * grid[0]
+    gaps = 1 - curve.predict(model.distribution_.ppf(grid)).to_numpy() - grid
+    weight = len(data) * grid[0]
     exact = [abs(gaps).max(), weight * (gaps**2).sum(), weight * (gaps**2 / (grid * (1 - grid))).sum(), np.nan, np.nan]
     assert_allclose(model.goodness_of_fit()["statistic"], exact, rtol=1e-3)
     _, end, survival = turnbull(data)

@@ -17,7 +17,8 @@ def priors_of(row):
 @pytest.mark.parametrize("sampler", ["mcmc", "gibbs", "importance"])
 @pytest.mark.parametrize("row", reference("methods", "posterior"), ids=row_name)
 def test_reference_posteriors(row, sampler):
-    data, linex = sample(row["dataset"], row.get("type_ii_failures")), float(row["what"].split("= ")[-1])
+    data = sample(row["dataset"], row.get("type_ii_failures"))
+    linex = float(row["what"].split("= ")[-1])
     for loss, key in (("linex", "linex"), ("squared", "mean")):
         model = LifetimeFitter(row["family"], method=Bayes(priors_of(row), sampler, loss, linex), random_state=0).fit(
             data
@@ -85,7 +86,8 @@ def test_a_conjugate_posterior_in_full():
     times = np.array([0.8, 1.5, 2.2, 4.0, 9.0])
     method = Bayes({"rate": stats.gamma(2, scale=1 / 3)}, loss="absolute")
     model = LifetimeFitter("inverse_exponential", method=method, random_state=0).fit(times)
-    exact, predictive = stats.gamma(7, scale=1 / (total := 3 + (1 / times).sum())), stats.lomax(7, scale=total)
+    exact = stats.gamma(7, scale=1 / (total := 3 + (1 / times).sum()))
+    predictive = stats.lomax(7, scale=total)
     assert model.rate_ == pytest.approx(exact.median(), rel=0.02)
     assert model.summary["se(coef)"].iloc[0] == pytest.approx(exact.std(), rel=0.03)
     assert model.median_survival_time_ == pytest.approx(1 / predictive.median(), rel=0.02)
