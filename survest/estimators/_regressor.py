@@ -24,7 +24,7 @@ from survest.families._curves import probabilities, quiet
 from survest.families._derived import Predictive
 from survest.families._distribution import Member
 from survest.inference._fit import Fit, Recipe
-from survest.methods._method import Method
+from survest.methods._method import Method, log_widths
 from survest.methods._report import listed
 from survest.methods._result import BOUNDARY, CONVERGED, UNIDENTIFIED, Estimates
 from survest.plotting._pages import regression_page
@@ -121,7 +121,9 @@ class AFTRegressor(Model):
             if pilot.status[0] == CONVERGED:
                 covariates = covariates._replace(start=np.linalg.lstsq(covariates.to_coefficients, pilot.raw[0, 2:])[0])
         estimates = self._estimate(recipe, data, covariates)
-        if estimates.status[0] == BOUNDARY and estimates.raw[0, 1] < -25 and not recipe.family._shapes:
+        if estimates.status[0] == BOUNDARY and log_widths(recipe.family, estimates.raw)[0] < 1e-6 * np.ptp(
+            np.log(data.durations[data.durations > 0])
+        ):
             raise NoEstimate(
                 "No estimate exists: the covariates explain every failure time exactly, so the likelihood has no "
                 "maximum as the spread shrinks. Use fewer columns, or set a penalizer."

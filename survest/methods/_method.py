@@ -11,6 +11,7 @@ from survest._numerics._parallel import generator
 from survest.data._batch import Batch
 from survest.exceptions import NoEstimateError
 from survest.families import Family
+from survest.families._curves import quiet
 from survest.methods._result import BOUNDARY, CONVERGED, Estimates
 
 _POINT_MASS = (
@@ -86,8 +87,12 @@ class Method(BaseEstimator):
                 if sound.any():
                     held = {index: np.broadcast_to(value, batch.size)[sound] for index, value in fixed.items()}
                     results.put(sound, self._estimate(Problem(family, batch.take(sound), held), random_state))
-            if (tied := tied & sound).any():
-                _refuse_point_masses(family, results, np.flatnonzero(tied & (results.status == BOUNDARY)))
+            if (tied := tied & (results.status == BOUNDARY)).any():
+                # Some families have no spread of their own, yet can narrow without end through a shape.
+                collapsed = np.flatnonzero(tied)[log_widths(family, results.raw[tied]) < 0.1]
+                results.put(
+                    collapsed, Estimates.failed(family, [_POINT_MASS] * len(collapsed), _n_coefficients(covariates))
+                )
             if spread_is_free and self._needs_a_maximum and touching.any():
                 steep = touching & (results.status == CONVERGED)
                 results.status[steep], results.message[steep], results.has_error[steep] = BOUNDARY, _ONE_STEP, False
@@ -114,9 +119,9 @@ def _obstacles(batch: Batch) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return reasons, tied & ~touching, touching
 
 
-def _refuse_point_masses(family: Family, results: Estimates, suspects: np.ndarray) -> None:
-    """Some families have no spread of their own, yet can narrow without end through a shape."""
-    quartiles, n_raw = np.log([[0.25], [0.75]]), 2 + len(family._shapes)
-    y = family._log_quantile()(*results.raw[suspects].T[:n_raw], quartiles, quartiles[::-1])[0][..., 0]
-    collapsed = suspects[y[1] - y[0] < 0.1]
-    results.put(collapsed, Estimates.failed(family, [_POINT_MASS] * len(collapsed), results.raw.shape[1] - n_raw))
+@quiet
+def log_widths(family: Family, raw: np.ndarray) -> np.ndarray:
+    """The distance between each law's quartiles, in log time."""
+    quartiles = np.log([[0.25], [0.75]])
+    y = family._log_quantile()(*raw.T[: 2 + len(family._shapes)], quartiles, quartiles[::-1])[0][..., 0]
+    return y[1] - y[0]

@@ -26,8 +26,9 @@ ADAPTED_REASONS = {
 }
 REGRESSOR_REASONS = {
     WORDING: "dtype_object fit2d_1sample",
-    "it has more columns than rows, so the likelihood is unbounded; test_regressor.py checks weights": (
-        "sample_weight_equivalence_on_dense_data sample_weight_equivalence_on_sparse_data"
+    "its X explains y exactly, so the likelihood is unbounded; test_regressor.py checks weights": (
+        "sample_weight_equivalence_on_dense_data sample_weight_equivalence_on_sparse_data sample_weights_shape "
+        "sample_weights_not_overwritten"
     ),
     "X may have no columns, which gives the fit without covariates": "estimators_empty_data_messages",
 }

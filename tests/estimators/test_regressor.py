@@ -141,6 +141,7 @@ def test_a_group_with_no_events_is_a_boundary(family):
         (lambda: AFTRegressor().fit(X.set_axis([0, 1], axis=1), Y).predict(X.set_axis([1, 0], axis=1)), "order"),
         (lambda: MODEL.predict_median(X, Y["time"][::-1]), "different order"),
         (lambda: AFTRegressor().fit([[0], [0], [1], [1]], [3, 3, 7, 7]), "explain every failure time"),
+        (lambda: AFTRegressor("gamma").fit([[0], [0], [1], [1]], [3, 3, 7, 7]), "explain every failure time"),
         (lambda: MODEL.predict(X[["age"]]), "lacks the column 'sex'"),
         (lambda: MODEL.predict(X.assign(site=1)), "'site'"),
         (lambda: MODEL.predict(X.assign(sex="f")), "'sex' of X holds text"),
