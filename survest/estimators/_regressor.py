@@ -24,7 +24,8 @@ from survest.families._curves import probabilities, quiet
 from survest.families._derived import Predictive
 from survest.families._distribution import Member
 from survest.inference._fit import Fit, Recipe
-from survest.methods._method import Method, log_widths
+from survest.methods._existence import log_widths
+from survest.methods._method import Method
 from survest.methods._report import listed
 from survest.methods._result import BOUNDARY, CONVERGED, UNIDENTIFIED, Estimates
 from survest.plotting._pages import regression_page

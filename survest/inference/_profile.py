@@ -71,12 +71,10 @@ class Profile:
             bend = force * bend + stiffness * np.outer(slope, slope)
             return value - 0.5 * force * (g - target), gradient - force * slope, hessian - bend
 
-        end = maximise(
-            objective, start.x[None], start.low[None], start.high[None], 1e3 * tolerance(self.problem), None, 30
-        )
-        return Point(
-            end.x[0], start.low, start.high, self._top - self.problem(end.x, _FIRST, order=0)[0], end.settled[0]
-        )
+        x, low, high = start.x[None], start.low[None], start.high[None]
+        end = maximise(objective, x, low, high, 1e3 * tolerance(self.problem), max_iterations=30)
+        drop = self._top - self.problem(end.x, _FIRST, order=0)[0]
+        return start._replace(x=end.x[0], drop=drop, settled=end.settled[0])
 
     def _scales(self, quantity: Quantity, point: Point) -> tuple[float, float]:
         """How much the quantity changes with a unit of the coordinates; and a first step, its Wald error if fair."""

@@ -80,9 +80,9 @@ class _Residuals(_Distance):
         exact = problem.blocks[0]
         needed = identifiable(problem).size
         times = np.sort(np.where(exact.weight > 0, exact.y, np.nan), axis=1)
-        few = np.flatnonzero((np.diff(times, axis=1) > 0).sum(axis=1) + 1 < needed)
+        few = (np.diff(times, axis=1) > 0).sum(axis=1) + 1 < needed
         message = f"No estimate exists: {self._name} needs {needed} distinct failure times here. Use method='mle'."
-        results.put(few, Estimates.failed(problem.family, [message] * len(few)))
+        results.fail(few, message)
         return results
 
 

@@ -52,9 +52,8 @@ class EM(Method):
             ahead = climb(reduced, Starts(best.x[:, None], best.low[:, None], best.high[:, None]))
             for sample in np.flatnonzero(~best.interior & (ahead.value[:, 0] > best.value + 0.01)).tolist():
                 results.message[sample] += " EM nears a limit slowly: method='mle' gets closer."
-            slow = np.flatnonzero(ahead.interior[:, 0] & ~best.interior)
             message = f"EM did not reach the maximum in {_MAX_CYCLES} cycles. Use method='mle'."
-            results.put(slow, Estimates.failed(problem.family, [message] * len(slow)))
+            results.fail(ahead.interior[:, 0] & ~best.interior, message)
         return results
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from survest._likelihood._problem import Problem
 from survest._likelihood._rank import redundancy
-from survest.methods._result import BOUNDARY, CONVERGED, FAILED, UNIDENTIFIED, Estimates
+from survest.methods._result import BOUNDARY, CONVERGED, UNIDENTIFIED, Estimates
 from survest.methods._search import Summits, choose, distinct, is_flat, is_spike, threshold_axis
 
 
@@ -40,9 +40,8 @@ def report(asked: Problem, problem: Problem, summits: Summits, objective: str = 
     results = at_points(problem, raw, samples, problem.log_likelihood(value, best.x, samples))
     flat = is_flat(problem, best)
     if objective == "likelihood":
-        results.set_root(
-            jacobian * ~best.held[:, None] @ (best.axes * np.where(flat, 0.0, best.curvature**-0.5)[:, None])
-        )
+        deviations = best.axes * np.where(flat, 0.0, best.curvature**-0.5)[:, None]
+        results.set_root(jacobian * ~best.held[:, None] @ deviations)
         results.has_error[:] = True
         results.has_error[:, list(problem.fixed)] = False
     if threshold_axis(problem).any():
@@ -52,30 +51,19 @@ def report(asked: Problem, problem: Problem, summits: Summits, objective: str = 
     if entangled := list(redundancy(family, asked.chart.fixed).entangled):
         spare = " and ".join(names[index] for index in problem.fixed if index not in asked.fixed)
         results.status[:], results.has_error[:, entangled] = UNIDENTIFIED, False
+        cure = "" if problem.covariates else f" To estimate the others, give {spare} a value with `fixed`."
         results.message[:] = (
             f"In {family.name}, {listed([names[index] for index in entangled])} act only in combination, so they have "
-            f"no standard errors, and {spare} was held still. Predictions are sound."
-            + f" To estimate the others, give {spare} a value with `fixed`."
-            * (problem.covariates is None)
+            f"no standard errors, and {spare} was held still. Predictions are sound.{cure}"
         )
     for sample in np.flatnonzero(~best.interior):
         if np.isfinite(best.value[sample]):
-            _explain_limit(
-                problem,
-                Summits._make(each[sample] for each in best),
-                flat[sample],
-                jacobian[sample],
-                results,
-                sample,
-                names,
-                objective,
-            )
+            end = Summits._make(each[sample] for each in best)
+            _explain_limit(problem, end, flat[sample], jacobian[sample], results, sample, names, objective)
         else:
-            results.put([sample], Estimates.failed(family, [_impossible(problem)], raw.shape[1] - problem.chart.n_raw))
-    if problem.batch.size == 1 and summits.value.shape[1] > 1 and results.status[0] != FAILED:
-        results.details[0] = {
-            "local_optima": _other_maxima(problem, summits, best) if objective == "likelihood" else []
-        }
+            results.fail(sample, _impossible(problem))
+    if problem.batch.size == 1 and summits.value.shape[1] > 1 and objective == "likelihood":
+        results.details[0] = {"local_optima": _other_maxima(problem, summits, best)}
     return results
 
 

@@ -55,6 +55,12 @@ class Estimates:
         for field in fields(self):
             getattr(self, field.name)[samples] = getattr(other, field.name)
 
+    def fail(self, samples: Any, message: str) -> None:
+        for numbers in (self.raw, self.root, self.values, self.log_likelihood):
+            numbers[samples] = np.nan
+        self.has_error[samples] = self.runaway[samples] = self.n_parameters[samples] = 0
+        self.status[samples], self.message[samples], self.details[samples] = FAILED, message, None
+
     def set_root(self, root: np.ndarray) -> None:
         """A factor with fewer columns than parameters is padded, so that all have one shape."""
         self.root[:] = 0.0
