@@ -19,7 +19,7 @@ def run(
     streams = getattr(backend, "supports_return_generator", False)
     parallel = Parallel(n_jobs, return_as="generator" if streams else "list")
     results = parallel(delayed(_call)((function, *task)) for task in tasks)
-    return iter(tqdm(results, total=total, desc=what, delay=2, leave=False, disable=None))
+    return iter(tqdm(results, total=total, desc=what, unit="task", delay=2, leave=False, disable=None))
 
 
 def _call(task: tuple[Any, ...]) -> Any:

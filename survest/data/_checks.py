@@ -1,6 +1,7 @@
 """Turn what users pass into clean columns, or say what is wrong with it."""
 
 import datetime
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -80,19 +81,20 @@ def events(values: Any) -> np.ndarray:
     return failed
 
 
+def labels(values: Any) -> pd.Index | None:
+    """The row labels of a Series or a frame, or of `Lifetimes` made from one."""
+    return values.index if isinstance(values, pd.Series | pd.DataFrame) else getattr(values, "_index", None)
+
+
 def require_same_order(**columns: Any) -> None:
     """Refuse labelled columns that hold the same labels in different orders."""
-    labelled = [(name, each.index) for name, each in columns.items() if isinstance(each, pd.Series | pd.DataFrame)]
-    for position, (name, index) in enumerate(labelled):
-        for earlier, other in labelled[:position]:
-            if len(index) == len(other) and not index.equals(other) and index.isin(other).all():
-                if not other.isin(index).all():
-                    continue
-                row = int(np.argmax(index != other))
-                raise ValueError(
-                    f"{earlier} and {name} have the same index labels in a different order, from row {row}. Align "
-                    f"them with {name}.loc[{earlier}.index], or pass .to_numpy() to pair them by position."
-                )
+    labelled = [(name, index) for name, each in columns.items() if isinstance(index := labels(each), pd.Index)]
+    for (earlier, other), (name, index) in combinations(labelled, 2):
+        if len(index) == len(other) and not index.equals(other) and index.isin(other).all() and other.isin(index).all():
+            raise ValueError(
+                f"{earlier} and {name} have the same index labels in a different order, from row "
+                f"{np.argmax(index != other)}. Align them with .loc, or pass .to_numpy() to pair them by position."
+            )
 
 
 def require_same_length(**columns: np.ndarray | None) -> None:

@@ -45,11 +45,12 @@ class Lifetimes:
     <Lifetimes: 2 rows; 5 left-censored, 2 interval-censored>
     """
 
-    __slots__ = ("_entry", "_lower", "_scheme", "_upper", "_weights")
+    __slots__ = ("_entry", "_index", "_lower", "_scheme", "_upper", "_weights")
     _lower: np.ndarray
     _upper: np.ndarray
     _entry: np.ndarray | None
     _weights: np.ndarray | None
+    _index: Any  # the labels of the Series that the rows came from, if any, so that they are never paired out of order
     _scheme: Any  # the life test that made the rows, if any, so that a bootstrap can run it again
 
     def __init__(
@@ -62,6 +63,7 @@ class Lifetimes:
     ) -> None:
         times, failed, start, counts = _read_durations(durations, event_observed, entry, weights)
         self._hold(times, times if failed is None else np.where(failed, times, np.inf), start, counts)
+        self._index = _checks.labels(durations)
 
     @classmethod
     def from_intervals(
@@ -85,7 +87,7 @@ class Lifetimes:
         if start is not None:
             _require_entry_first(start, np.where((high == np.inf) & (low > 0), low, high))
             refuse((start == high) & (low < high), start, "entry", "no time is left for the event. Correct the row.")
-        return cls._trusted(low, high, start, counts)
+        return cls._trusted(low, high, start, counts)._labelled(_checks.labels(lower))
 
     @classmethod
     def _left_censored(cls, durations: Any, event_observed: Any, entry: Any, weights: Any) -> Lifetimes:
@@ -110,9 +112,14 @@ class Lifetimes:
 
     def _hold(self, lower: Any, upper: Any, entry: Any, weights: Any, scheme: Any = None) -> None:
         self._lower, self._upper, self._entry, self._weights, self._scheme = lower, upper, entry, weights, scheme
+        self._index = None
         for column in self._columns:
             if column is not None:
                 column.flags.writeable = False
+
+    def _labelled(self, index: Any) -> Lifetimes:
+        self._index = index
+        return self
 
     @property
     def _columns(self) -> tuple[Any, ...]:
@@ -167,14 +174,17 @@ class Lifetimes:
         return bool((self.event_observed | (self._upper == np.inf) | (self.weights == 0)).all())
 
     def _reweighted(self, weights: Any) -> Lifetimes:
-        return self._trusted(self._lower, self._upper, self._entry, np.array(weights, dtype=float))
+        return self._trusted(self._lower, self._upper, self._entry, np.array(weights, dtype=float))._labelled(
+            self._index
+        )
 
     def __len__(self) -> int:
         return len(self._lower)
 
     def __getitem__(self, rows: Any) -> Lifetimes:
         columns: list[Any] = [None if each is None else np.atleast_1d(each[rows]) for each in self._columns]
-        return self._trusted(*columns)
+        index = None if self._index is None else self._index[np.atleast_1d(np.arange(len(self))[rows])]
+        return self._trusted(*columns)._labelled(index)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         # A record per row, since a plain column of times would drop the censoring in silence.
@@ -228,6 +238,7 @@ def as_lifetimes(durations: Any, event_observed: Any = None, entry: Any = None, 
         durations = Lifetimes.from_intervals(lower, upper, entry=start, weights=counts)
     if not isinstance(durations, Lifetimes):
         return Lifetimes(durations, event_observed, entry=entry, weights=weights)
+    _checks.require_same_order(durations=durations, weights=weights)
     if entry is not None or (
         event_observed is not None and not np.array_equal(_checks.events(event_observed), durations.event_observed)
     ):

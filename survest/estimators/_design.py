@@ -105,8 +105,8 @@ def _time_and_event(y: pd.DataFrame, is_structured: bool) -> Lifetimes:
             f"0 and 1, or booleans, to be the event. {cure}"
         )
     event, time = columns if flags[0] else columns[::-1]
-    # scikit-survival's arrays always flag events, whatever the field is called.
-    if not is_structured and re.search("(?<!un)cens|suspend|alive|surviv", str(event.name).lower()):
+    # Some of scikit-survival's own arrays flag their events in a field called "cens" or "censor".
+    if re.search(f"(?<!un){'censored' if is_structured else 'cens'}|suspend|alive|surviv", str(event.name).lower()):
         raise ValueError(f"y's column {event.name!r} is ambiguous: 1 could mean an event or a censored row. {cure}")
     return Lifetimes(time, event)
 

@@ -166,6 +166,19 @@ class AFTRegressor(Model):
             table.insert(place, name.replace("coef", "exp(coef)"), np.exp(table[name]).where(is_coefficient))
         return table
 
+    def confidence_intervals(self, method: str = "wald") -> pd.DataFrame:
+        """The intervals of `summary`, as ``lower`` and ``upper``. A regression has no other method."""
+        if method != "wald":
+            raise ValueError(f"A regression has Wald intervals only, not {method!r}; or refit with method='bayes'.")
+        return self.summary.filter(regex="^coef (lower|upper)").set_axis(["lower", "upper"], axis="columns")
+
+    def credible_intervals(self, kind: str = "hpd") -> pd.DataFrame:
+        """A Bayesian fit's "hpd" (shortest) or "equal_tail" intervals, with the rows of `summary`."""
+        posterior, (order, names) = self.posterior_, self._rows()
+        ends = posterior._interval(posterior.draws.to_numpy(), posterior._weights, kind, self._alpha())
+        ends[:, ~self._fitted.estimates.has_error[0]] = np.nan
+        return pd.DataFrame(ends.T[order], index=names, columns=["lower", "upper"])
+
     def _matrix(self, X: Any) -> np.ndarray:
         fitted, (matrix, names) = self._fitted.columns or [], _design.read_covariates(X)
         if names is not None and self._fit_options["labels"]:

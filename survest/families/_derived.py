@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from survest._numerics._parallel import generator
+from survest.families._curves import quiet
 from survest.families._distribution import Distribution, Member
 from survest.families._law import Law, Tails
 
@@ -107,6 +108,14 @@ class Predictive(Mixture):
 
     def _part(self, index: Any) -> Distribution:
         return Member(self._family, np.moveaxis(self._raw[index], -1, 0))
+
+    @quiet
+    def mode(self) -> float:
+        """The peak of the density. A spike at 0 that a few stray draws make, and that holds no mass, is not one."""
+        first, last = np.log(self.ppf(np.array([0.001, 0.99]) * (1 - self.cure_fraction())))
+        grid = np.linspace(first, last, 100)
+        y = self._peak(grid)[0]
+        return float(np.exp(y)) if grid[1] < y < grid[-2] else super().mode()
 
     def _drawn(self, random: np.random.Generator, size: Any = None) -> Distribution:
         return self._part(random.choice(len(self._raw), size, p=self._weights))

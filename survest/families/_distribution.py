@@ -109,20 +109,23 @@ class Distribution(Curves):
         """The excess kurtosis, as in SciPy: 0 for a normal law."""
         return self._central_moment(4, self.std()) - 3
 
-    @quiet
-    def mode(self) -> float:
-        """The time at which the density is highest."""
+    def _peak(self, grid: np.ndarray) -> tuple[float, float]:
+        """The log time of the highest density over increasing log times, and the log density there."""
 
         def height(y: Any) -> np.ndarray:
             return np.nan_to_num(self._logs(np.asarray(y), "log_pdf")[0] - y, nan=-1e300, neginf=-1e300)
 
-        grid = np.unique(np.linspace(self._knots[:-1], self._knots[1:], 5))
         best = int(height(grid).argmax())
         left, right = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
         found = minimize_scalar(lambda u: -height(left + u * (right - left)), bounds=(0, 1), options={"xatol": 1e-9})
-        if self.logpdf(0.0) >= height(grid[best]) - 1e-8:
-            return 0.0
-        return float(np.exp(left + found.x * (right - left) if -found.fun > height(grid[best]) else grid[best]))
+        y = left + found.x * (right - left) if -found.fun > height(grid[best]) else grid[best]
+        return y, float(height(y))
+
+    @quiet
+    def mode(self) -> float:
+        """The time at which the density is highest."""
+        y, height = self._peak(np.unique(np.linspace(self._knots[:-1], self._knots[1:], 5)))
+        return 0.0 if self.logpdf(0.0) >= height - 1e-8 else float(np.exp(y))
 
     @quiet
     def mgf(self, s: ArrayLike) -> Any:

@@ -156,7 +156,7 @@ class Profile:
         for side in (-1, 1):
             reach = np.fmax.reduce(side * values)
             for start in starts:
-                if reach < np.inf:
+                if reach < np.inf and self.problem.size:
                     bound, edge = self._bound(quantity, start, side)
                     reach = max(reach, side * bound)
                     edges.append(edge)

@@ -32,6 +32,7 @@ class Sampled(Method):
     """What Bayes and E-Bayes share."""
 
     n_draws: int
+    priors: Mapping[str, Any] | None
     _needs_a_maximum = False
     _batch_rows = 0
     _parameter_constraints: dict[str, Any] = {
@@ -81,6 +82,10 @@ class Sampled(Method):
             results.status[0] = UNIDENTIFIED
         if outside:
             results.status[0] = BOUNDARY
+        if not (np.isfinite(problem.batch.upper) & (problem.batch.counts > 0)).any() and not self.priors:
+            notes.append(
+                "With no failures the result rests on the priors, and the default ones are vague: give your own."
+            )
         results.message[0] = " ".join(notes + (_sampling_faults(posterior) if posterior._has_draws else []))
         results.details[0] = {"posterior": posterior}
         return results

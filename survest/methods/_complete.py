@@ -38,15 +38,19 @@ def _formulas(family: Family) -> dict[str, Smooth]:
     if not isinstance(family, Compound):
         return formulas
 
-    def first(z: Value, *shapes: Value) -> list[Value]:
+    def log_theta(*shapes: Value) -> Value:
         series, _, s = family._count(*shapes)
-        return [family._component(z, *shapes).log_pdf + series.log_size(s) - series.log_sum(series.log_size(s))]
+        return np.maximum(series.log_size(s), -200.0)  # theta may be held at 0
+
+    def first(z: Value, *shapes: Value) -> list[Value]:
+        size, series = log_theta(*shapes), family._count(*shapes)[0]
+        return [family._component(z, *shapes).log_pdf + size - series.log_sum(size)]
 
     def each_other(z: Value, *shapes: Value) -> list[Value]:
         series, kind, s = family._count(*shapes)
         tails = family._component(z, *shapes).tails
         own, other = tails if kind == "max" else tails.mirrored()
-        return [series.log_size(s) + np.where(series.is_negative(s), other, own)]
+        return [log_theta(*shapes) + np.where(series.is_negative(s), other, own)]
 
     def moments(z: Value, *shapes: Value) -> list[Value]:
         # Given t, the cumulants of N − 1 are the derivatives of log C′(u) in log u.

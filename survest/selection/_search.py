@@ -133,7 +133,7 @@ class FamilySearch(Stored):
                 )
             matrix, names = _design.read_covariates(durations)
             data = _design.read_outcome(durations, event_observed, len(matrix), weights)
-            sample = Sample(data, matrix if names is None else pd.DataFrame(matrix, columns=names))
+            sample = Sample(data, matrix if names is None else pd.DataFrame(matrix, data._index, names))
         else:
             sample = Sample(as_lifetimes(durations, event_observed, entry, weights))
             entries += _baselines.baselines(sample.data) if self.baselines else []

@@ -88,7 +88,7 @@ def simulate(
 
     # Results go straight to their places, so that nothing else grows with the number of replicates.
     total, table = len(cells) * n_replications, {}
-    results = run(_fit, (task for _, task in plan), len(plan), n_jobs, "replicates")
+    results = run(_fit, (task for _, task in plan), len(plan), n_jobs, "study")
     for (first, _), part in zip(plan, results, strict=True):
         for name, values in part.items():
             if name not in table:

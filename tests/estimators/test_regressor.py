@@ -11,7 +11,7 @@ from sklearn.preprocessing import OneHotEncoder
 from sksurv import metrics
 from sksurv.util import Surv
 
-from survest import AFTRegressor, LifetimeFitter, Lifetimes, likelihood_ratio_test
+from survest import AFTRegressor, FamilySearch, LifetimeFitter, Lifetimes, likelihood_ratio_test
 from survest.exceptions import FitWarning
 from survest.families import get_family, list_families
 from survest.methods import Bayes
@@ -150,6 +150,9 @@ def test_a_group_with_no_events_is_a_boundary(family):
         (lambda: AFTRegressor().fit(X, Y + 1), "ambiguous"),
         (lambda: AFTRegressor().fit(X, Y.rename(columns={"event": "censored"})), "ambiguous"),
         (lambda: AFTRegressor().fit(X, Y[::-1]), "different order"),
+        (lambda: AFTRegressor().fit(X.sort_values("age"), Lifetimes(Y["time"], Y["event"])), "different order"),
+        (lambda: AFTRegressor().fit(X, Surv.from_arrays(1 - Y["event"], Y["time"], "censored")), "ambiguous"),
+        (lambda: MODEL.confidence_intervals("profile"), "Wald intervals only"),
         (lambda: AFTRegressor().fit(X, Y[1:]), "same length"),
         (lambda: AFTRegressor(method="em").fit(X, Y), "'mle' or 'bayes'"),
     ],
@@ -166,6 +169,7 @@ def test_bayes_is_close_to_the_mle_whatever_the_offset():
     assert_allclose(plain.summary["se(coef)"][:2], errors, rtol=0.1)
     assert_allclose(plain.predict_median(X[:2]), MODEL.predict_median(X[:2]), rtol=0.02)
     assert_allclose(moved.predict_survival(X[:2] + 20_000, [300]), plain.predict_survival(X[:2], [300]), rtol=0.01)
+    assert_allclose(plain.credible_intervals().loc["sex"], MODEL.confidence_intervals().loc["sex"], atol=0.03)
     assert plain.posterior_.waic == pytest.approx(MODEL.AIC_, abs=1)
     assert plain.score(X, Y) == pytest.approx(MODEL.score(X, Y), abs=0.005)
 
@@ -213,6 +217,13 @@ def test_awkward_designs():
     assert AFTRegressor(penalizer=1e5).fit(wide, Y[:40]).rho_ == pytest.approx(alone.rho_, rel=1e-3)
     bayes = AFTRegressor(method=Bayes(n_draws=1000)).fit(X.assign(twice=2 * X["age"]), Y)
     assert bayes.summary["se(coef)"][:3].notna().tolist() == [False, True, False]
+
+
+def test_shuffled_rows_keep_their_labels_through_cross_validation():
+    rows = LUNG.sample(frac=1, random_state=0)
+    y = Lifetimes(rows["time"], rows["event"])
+    assert_allclose(*(cross_val_score(AFTRegressor(), each, y) for each in (rows[["age"]], rows[["age"]].to_numpy())))
+    assert FamilySearch(["weibull"], criterion="cv").fit(rows[["age"]], y).results_["status"][0] == "converged"
 
 
 def test_pandas_types():

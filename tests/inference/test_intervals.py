@@ -50,6 +50,11 @@ def test_profile_bounds_agree_with_fixed_fits(family):
     assert_allclose(drops, [CUT, CUT, -np.log(0.05)] if family == "pareto" else CUT, atol=2e-3)
 
 
+def test_nothing_varies_if_everything_is_fixed(lung):
+    model = WeibullFitter(fixed={"lambda": 400, "rho": 1.3}).fit(lung)
+    assert_allclose(model.confidence_intervals("profile", times=50).loc["survival(50)"], model.predict(50))
+
+
 def test_a_profile_that_never_closes(lung):
     lomax = quiet_fit("lomax", sample("guinea_pigs")).confidence_intervals("profile", quantiles=0.5)
     assert np.isinf(lomax["upper"]).tolist() == [True, True, False]

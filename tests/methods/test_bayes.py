@@ -117,7 +117,16 @@ def test_proper_priors_need_no_failures():
     assert model.lambda_ == pytest.approx(80 / 5, rel=0.03)
 
 
+def test_stray_draws_do_not_set_the_mode():
+    bayes, best = (
+        WeibullFitter(method=method, random_state=0).fit(sample("ball_bearings")) for method in ("bayes", "mle")
+    )
+    assert bayes.distribution_.mode() == pytest.approx(best.distribution_.mode(), rel=0.05)
+
+
 def test_warnings():
+    with pytest.warns(FitWarning, match="rests on the priors"):
+        WeibullFitter(method="bayes", random_state=0).fit([10, 20], [0, 0])
     with pytest.warns(FitWarning, match="no proper posterior"):
         LifetimeFitter("IWB", method=Bayes({"theta": GammaPrior(0, 0)}), random_state=0).fit(sample("guinea_pigs"))
     with pytest.warns(FitWarning, match="effective sample size"):

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from survest import LifetimeFitter
+from survest import LifetimeFitter, simulate
+from survest.censoring import TypeII
 from survest.families import GQLogarithmic, PowerSeries, get_family
 from tests.support import censored, quiet_fit, reference, sample
 
@@ -39,6 +40,19 @@ def test_climbs_to_the_mle_with_louis_errors(law, kind):
     assert (np.diff(trace) >= 0).all()
     assert trace[-1] == pytest.approx(mle.log_likelihood_, abs=1e-6)
     assert_allclose(em.variance_matrix_, mle.variance_matrix_, rtol=2e-3)
+
+
+@pytest.mark.parametrize("family", ["IWP", "weibull_geometric", "weibull_logarithmic"])
+def test_theta_held_at_zero(family, lung):
+    em, mle = (LifetimeFitter(family, method=method, fixed={"theta": 0}).fit(lung) for method in ("em", "mle"))
+    assert_allclose(em.summary["se(coef)"], mle.summary["se(coef)"], rtol=1e-3)
+
+
+def test_a_maximum_just_across_theta_zero_and_far_out():
+    truth = get_family("inverse_weibull_poisson_min")(1.4, 0.27, 2.6)
+    estimators = {method: LifetimeFitter(truth._family, method=method) for method in ("em", "mle")}
+    table = simulate(truth, TypeII(20, 14), estimators, n_replications=40, random_state=0).estimates
+    assert_allclose(*table["log_likelihood"].to_numpy().reshape(2, -1), atol=1e-6)
 
 
 def test_a_degenerate_limit_is_no_maximum():
