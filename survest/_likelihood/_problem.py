@@ -47,9 +47,12 @@ class Problem:
         self.family, self.batch, self.covariates = family, batch, covariates
         self.blocks = sort_rows(batch, with_source=covariates is not None)
         units = batch.counts.sum(axis=1) if batch.weights is not None else np.full(batch.size, batch.lower.shape[1])
-        self.outline = outline(self.blocks if covariates is None else sort_rows(self.residuals()), units)
+        self._plain = self.blocks  # the rows with the starting effects of any covariates taken out
+        if covariates is not None:
+            self._plain = sort_rows(batch.scaled(np.exp(covariates.matrix @ -covariates.start)))
+        self.outline = outline(self._plain, units)
         exact = self.blocks[0]
-        centred(self.blocks, self.outline.centre)
+        centred(self.blocks if covariates is None else self.blocks + self._plain, self.outline.centre)
         self._log_times = np.zeros(batch.size)  # turns the density of log T into that of T
         if exact.kind == "log_pdf":
             self._log_times = np.vecdot(exact.y, exact.weight) + self.outline.centre * exact.weight.sum(axis=1)
@@ -93,20 +96,14 @@ class Problem:
         fixed = {at: np.broadcast_to(value, self.batch.size)[rows] for at, value in self.fixed.items()}
         return Problem(self.family, self.batch.take(rows), fixed)
 
-    def residuals(self) -> Batch:
-        """The lifetimes, with the starting effects of the covariates taken out."""
-        assert self.covariates is not None
-        return self.batch.scaled(np.exp(self.covariates.matrix @ -self.covariates.start))
-
     @cached_property
     def sketched(self) -> Problem:
         """A small stand-in for one large sample, in the same coordinates, but with no covariates."""
-        other, blocks = copy(self), self.blocks
+        other = copy(self)
         if self.covariates is not None:
-            other.covariates, blocks = None, sort_rows(self.residuals())
-            centred(blocks, self.outline.centre)
+            other.covariates = None
             other._fix(self.fixed)
-        other.terms = Terms(self.family, [sketch(block) for block in blocks])
+        other.terms = Terms(self.family, [sketch(block) for block in self._plain])
         return other
 
     def constants(self, samples: np.ndarray) -> np.ndarray:

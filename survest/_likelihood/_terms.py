@@ -85,7 +85,8 @@ class Terms:
                 if self._covariates is not None and block.source is not None:
                     self._covariates.T.take(block.source[rows], axis=1, out=design[0, 1:-1], mode="clip")
                 width = None if block.width is None else block.width[:, rows]
-                yield _Piece(formula, design, design * block.weight[:, None, rows], width)
+                is_unweighted = block.weight.strides[1] == 0 and block.weight[0, 0] == 1 and len(y) == 1
+                yield _Piece(formula, design, design if is_unweighted else design * block.weight[:, None, rows], width)
 
     def __call__(self, linear: np.ndarray, samples: np.ndarray, order: int) -> list[np.ndarray]:
         """The value alone (order 0), or with gradient and Hessian (2), at rows of `linear` = (a, γ…, b, shapes…)."""

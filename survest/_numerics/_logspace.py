@@ -7,7 +7,7 @@ from math import factorial
 import numpy as np
 
 from survest._numerics._derivatives import primitive
-from survest._numerics._graph import Value
+from survest._numerics._graph import Expr, Value
 
 LOG_HALF = float(np.log(0.5))
 _NEGLIGIBLE = -37.0  # below this, 1 + exp(x) rounds to 1
@@ -61,7 +61,10 @@ def log_failed(log_hazard: Value) -> Value:
 
 def log_neg_log(log_p: Value, log_complement: Value) -> Value:
     """log(−log p), also where p rounds to 1."""
-    return np.where(log_complement < _NEGLIGIBLE, log_complement, np.log(-log_p))
+    direct = np.log(-log_p)
+    if isinstance(direct, Expr) and direct.op is not np.log:  # log p was −exp(x), and the graph has found x
+        return direct
+    return np.where(log_complement < _NEGLIGIBLE, log_complement, direct)
 
 
 def log_softplus(x: Value) -> Value:

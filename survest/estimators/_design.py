@@ -125,12 +125,19 @@ def whiten(matrix: np.ndarray, names: list[str], data: Lifetimes, penalizer: flo
     constant, means = high - low <= 4e-16 * np.maximum(-low, high), shares @ matrix
     spans = np.where(constant, np.inf, high - low)
     chunks = [slice(start, start + _CHUNK) for start in range(0, len(matrix), _CHUNK)]
-    triangle = np.zeros((len(names), len(names)))  # of a QR decomposition: a Gram matrix would lose half the digits
-    for rows in chunks:
-        scaled = (matrix[rows] - means) / spans * np.sqrt(shares[rows, None])
-        triangle = np.array(np.linalg.qr(np.vstack([triangle, scaled]), mode="r"))
-    deviations = np.where(constant, 1.0, np.linalg.norm(triangle, axis=0))
-    axes, lengths, _ = np.linalg.svd((triangle / deviations).T)
+
+    def scaled(rows: slice) -> np.ndarray:
+        return (matrix[rows] - means) / spans * np.sqrt(shares[rows, None])
+
+    gram = np.sum([part.T @ part for part in map(scaled, chunks)], axis=0)
+    deviations = np.where(constant, 1.0, np.sqrt(gram.diagonal()))
+    variances, axes = np.linalg.eigh(gram / np.outer(deviations, deviations))
+    lengths = np.sqrt(abs(variances))
+    if (lengths < 1e-3).any():  # the Gram matrix has lost half the digits, and a slower QR decomposition keeps them
+        triangle = np.zeros_like(gram)
+        for rows in chunks:
+            triangle = np.array(np.linalg.qr(np.vstack([triangle, scaled(rows)]), mode="r"))
+        axes, lengths, _ = np.linalg.svd((triangle / deviations).T)
     kept, sizes = lengths > 1e-7, deviations * spans
     to_coefficients = axes[:, kept] / lengths[kept] / sizes[:, None]
 

@@ -210,8 +210,10 @@ def _is_loose(posterior: LogPosterior, index: int) -> bool:
         return float(rest + prior(np.array(u)) - prior.domain.log_slope(u) + log_value)
 
     centre = np.log(abs(top))
+    peak = height(centre)
     for side in (-1, 1):
-        near, far = height(centre + 10 * side), height(centre + 20 * side)
-        if abs(far - near) < 1 or far > max(near, height(centre) - 50):
-            return True
+        if (near := height(centre + 10 * side)) > peak - 1e4:
+            far = height(centre + 20 * side)
+            if abs(far - near) < 1 or far > max(near, peak - 50):
+                return True
     return False
