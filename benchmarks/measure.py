@@ -37,7 +37,14 @@ def faster(task, ours, peer, theirs, target=None):
     """A row of the table, from two times."""
     ratio = theirs / ours
     verdict = "" if target is None else f"≥ {target}×{'' if ratio >= target else ', missed'}"
-    return task, duration(ours), peer, duration(theirs), f"{ratio:.{2 if ratio < 10 else 0}f}×", verdict
+    return (
+        task,
+        duration(ours),
+        peer,
+        duration(theirs),
+        f"{ratio:.{2 if ratio < 10 else 1 if ratio < 100 else 0}f}×",
+        verdict,
+    )
 
 
 def within(task, ours, peer, theirs, limit, show=lambda size: f"{size / 1e6:.0f} MB"):

@@ -16,5 +16,5 @@ def rows():
     with tempfile.TemporaryDirectory() as folder:
         frame.to_csv(path := Path(folder, "clean.csv"), index=False)
         np.testing.assert_allclose(read_lifetimes(path).durations, frame["time"], rtol=1e-15)
-        ours, theirs = seconds(lambda: read_lifetimes(path), lambda: pd.read_csv(path))
+        ours, theirs = seconds(lambda: read_lifetimes(path), lambda: pd.read_csv(path), budget=20)
     yield within("Reading a CSV file of 10,000,000 rows", ours, "pandas.read_csv", theirs, 2, duration)
