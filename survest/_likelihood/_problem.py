@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from survest._likelihood._chart import Chart
-from survest._likelihood._rows import centred, outline, sort_rows
+from survest._likelihood._rows import centred, outline, rough_log_hazard, sort_rows
 from survest._likelihood._sketch import sketch
 from survest._likelihood._terms import Terms
 from survest.data._batch import Batch
@@ -68,7 +68,7 @@ class Problem:
         self.unit = spread if 1 in self.chart.slots else np.maximum(spread, 0.5)
         anchors: list[Any] = [spread] * 4  # unused without shapes
         if self.chart.n_raw > 2:
-            seen = -np.expm1(-np.exp(self.outline.log_hazard))
+            seen = -np.expm1(-np.exp(self.log_hazard))
             anchors = [*Tails.of(0.15 * seen), *Tails.of(0.85 * seen)]
         values = [np.broadcast_to(value, spread.shape) for value in self.fixed.values()]
         self._constants = np.array([self.outline.centre, self.unit, *anchors, *values])
@@ -95,6 +95,11 @@ class Problem:
         rows = np.atleast_1d(index)
         fixed = {at: np.broadcast_to(value, self.batch.size)[rows] for at, value in self.fixed.items()}
         return Problem(self.family, self.batch.take(rows), fixed)
+
+    @cached_property
+    def log_hazard(self) -> np.ndarray:
+        """Roughly, the log cumulative hazard at each sample's last time: how much of the law the data see."""
+        return rough_log_hazard(self._plain, self.outline)
 
     @cached_property
     def sketched(self) -> Problem:

@@ -31,9 +31,8 @@ class Outline(NamedTuple):
     first: np.ndarray  # the earliest failure
     last_failure: np.ndarray
     last: np.ndarray  # the latest time of any kind
-    log_hazard: np.ndarray  # the cumulative hazard at `last`, of a Weibull with this spread
     failures: np.ndarray
-    units: np.ndarray
+    rows: np.ndarray  # that hold the failures
 
 
 def sort_rows(batch: Batch, with_source: bool = False) -> list[Block]:
@@ -95,13 +94,17 @@ def outline(blocks: list[Block], units: np.ndarray) -> Outline:
         failures, rows = np.where(rows, failures, 0.5 * np.minimum(units, 1)), np.maximum(rows, 1)
     span = np.where(last > first, last - first, 1.0)
     spread = span / (1 + np.log1p(rows))
+    return Outline(0.5 * (first + last), spread, first, last_failure, last, failures, rows)
+
+
+def rough_log_hazard(blocks: list[Block], outline: Outline) -> np.ndarray:
+    """The log cumulative hazard at the last time, of a Weibull with the outline's spread, from centred blocks."""
     exposure = 0.0
-    for block, y in zip(blocks, middles, strict=True):
-        part = y - last[:, None]
-        part *= 1 / spread[:, None]
-        exposure = exposure + np.vecdot(np.fmax(np.exp(part, out=part), 0.0, out=part), block.weight)
-    log_hazard = np.log(failures / np.maximum(exposure, 1e-3 * failures / rows))
-    return Outline(0.5 * (first + last), spread, first, last_failure, last, log_hazard, failures, units)
+    for block in blocks:
+        part = block.middle - (outline.last - outline.centre)[:, None]
+        part *= 1 / outline.spread[:, None]
+        exposure = exposure + np.vecdot(np.exp(part.clip(max=0.0, out=part), out=part), block.weight)
+    return np.log(outline.failures / np.maximum(exposure, 1e-3 * outline.failures / outline.rows))
 
 
 def weibull_pilot(blocks: list[Block], outline: Outline) -> tuple[np.ndarray, np.ndarray]:
@@ -109,19 +112,20 @@ def weibull_pilot(blocks: list[Block], outline: Outline) -> tuple[np.ndarray, np
 
     A few steps of Halley's method on its one profile equation cost less than one step on a whole likelihood.
     """
-    y = np.concatenate([block.middle for block in blocks], axis=1) - (outline.last - outline.centre)[:, None]
+    last = outline.last - outline.centre
+    y = np.concatenate([block.middle for block in blocks], axis=1) - last[:, None]
     powers = np.empty((len(y), 4, y.shape[1]))
     np.concatenate([block.weight for block in blocks], axis=1, out=powers[:, 0])
     for power in (1, 2, 3):
         np.multiply(powers[:, power - 1], y, out=powers[:, power])
     lead = -sum(np.vecdot(block.middle, block.weight) for block in blocks if block.kind != "log_sf") / outline.failures
-    lead, shape = lead + (outline.last - outline.centre), 1 / outline.spread
+    lead, shape = lead + last, 1 / outline.spread
     for _ in range(5):
-        total, *moments = (powers @ np.exp(shape[:, None] * y)[:, :, None]).T[0]
-        mean, square, cube = moments / total
+        sums = (powers @ np.exp(shape[:, None] * y)[:, :, None]).T[0]
+        total, (_, mean, square, cube) = sums[0], sums / sums[0]
         variance, inverse = square - mean * mean, 1 / shape
         miss, slope = inverse - lead - mean, inverse * inverse + variance
-        bend = cube - mean * (square + 2 * variance) - 2 * inverse**3
+        bend = cube - mean * (square + 2 * variance) - 2 * inverse * inverse * inverse
         step = np.minimum(np.maximum(miss / (slope + 0.5 * bend * miss / slope), -0.5 * shape), shape)
         shape = shape + step
         if not (abs(step) > 1e-3 * shape).any():
@@ -129,9 +133,10 @@ def weibull_pilot(blocks: list[Block], outline: Outline) -> tuple[np.ndarray, np
     log_hazard = np.log(outline.failures / total) - step * (mean + 0.5 * step * variance)
     # Late entry and ties can leave the equation with no root.
     is_sound = (abs(step) < 0.1 * shape) & (abs(np.log(shape * outline.spread)) < 2.5) & (log_hazard < 30)
-    return np.where(is_sound, shape, 1 / outline.spread), np.where(
-        is_sound, log_hazard, np.minimum(outline.log_hazard, 1.8)
-    )
+    if is_sound.all():
+        return shape, log_hazard
+    rough = np.minimum(rough_log_hazard(blocks, outline), 1.8)
+    return np.where(is_sound, shape, 1 / outline.spread), np.where(is_sound, log_hazard, rough)
 
 
 def centred(blocks: list[Block], centre: np.ndarray) -> None:

@@ -111,7 +111,7 @@ class LogPosterior:
         self.likelihood = problem.sketched if is_large else problem
 
         wide = 2 * np.maximum(walls(problem)[0] / WALL, 1)
-        location = 10 + 2 * abs(outline.log_hazard[0])
+        location = 10 + 2 * abs(problem.log_hazard[0])
         spread = np.log(outline.spread[0] + (0 not in chart.slots) * abs(outline.centre[0]))
         self._mean = np.array([spread * (slot == 1) for slot in chart.slots] + [0.0] * problem.n_effects)
         self._precision = np.zeros((problem.size, problem.size))

@@ -87,11 +87,12 @@ def survey(problem: Problem, *arrays: np.ndarray) -> Summits:
         settled = settled & ~(held & ~threshold_axis(problem)).any(axis=1)
     curvature, axes = np.linalg.eigh(information)
     interior = settled & (curvature > FLAT * _TOLERANCE).all(axis=1)
-    if (suspects := np.flatnonzero(interior & (held | (abs(x) > 10)).any(axis=1))).size:
+    can_degenerate = problem.chart.n_raw > 2
+    if can_degenerate and (suspects := np.flatnonzero(interior & (held | (abs(x) > 10)).any(axis=1))).size:
         # At the edge of a degenerate limit, rounding can pass for a maximum.
         collapsed = _log_spread(problem, x[suspects], suspects // (len(x) // count)) < np.log(1e-6)
         spiked = is_spike(problem, hessian[suspects], scale[suspects, 0])
-        interior[suspects] = ~(spiked | (collapsed & (problem.chart.n_raw > 2) & (1 in problem.chart.slots)))
+        interior[suspects] = ~(spiked | (collapsed & (1 in problem.chart.slots)))
     parts = x, value, gradient, hessian, held, curvature * scale, axes, interior, low, high
     return Summits._make(each.reshape(count, len(x) // count, *each.shape[1:]) for each in parts)
 
