@@ -29,7 +29,7 @@ class Chart:
         self.family, self.fixed = family, fixed
         self.free = [index for index in range(len(family._slots)) if index not in fixed]
         self.slots = [family._slots[index] for index in self.free]
-        self.size, self.n_raw = len(self.free), 2 + len(family._shapes)
+        self.size, self.n_raw = len(self.free), family._n_raw
         own = (family._parameters[index].wall for index in self.free)
         self.walls = np.array(
             [[(np.inf, 60.0, wall)[min(slot, 2)] for slot, wall in zip(self.slots, own, strict=True)]]

@@ -160,6 +160,11 @@ class Problem:
         value, *derivatives = self.terms(linear, samples, order)
         return (value, *chain(*derivatives, *slopes)) if order else value
 
+    def heights(self, x: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        """The value alone, with −inf where it cannot be computed, so that points can be compared."""
+        values = self(x, samples, order=0)
+        return np.where(values < np.inf, values, -np.inf)
+
     def log_likelihood(self, value: np.ndarray, x: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """The log-likelihood that users see, from the value at x."""
         return value + self.penalty(x) - self._log_times[samples]

@@ -116,8 +116,7 @@ def _small(problem: Problem) -> Problem:
 
 def _heights(problem: Problem, x: np.ndarray) -> np.ndarray:
     points = x.reshape(-1, x.shape[-1])
-    values = problem(points, np.arange(len(x)).repeat(len(points) // len(x)), order=0)
-    return np.where(values < np.inf, values, -np.inf).reshape(x.shape[:-1])
+    return problem.heights(points, np.arange(len(x)).repeat(len(points) // len(x))).reshape(x.shape[:-1])
 
 
 def _best_of_cloud(problem: Problem, shapes: np.ndarray, limit: np.ndarray) -> np.ndarray:

@@ -192,7 +192,7 @@ class AFTRegressor(Model):
 
     def _points(self, matrix: np.ndarray) -> list[np.ndarray]:
         """Raw coordinates, as arrays of (draws, rows). A fit with no draws has one."""
-        draws, n_raw = self._fitted.draws, 2 + len(self._fitted.family._shapes)
+        draws, n_raw = self._fitted.draws, self._fitted.family._n_raw
         raw = self._fitted.estimates.raw if draws is None else draws._raw[draws._resampled(_PREDICTIVE_DRAWS)]
         location, *rest = raw.T[:n_raw, :, None]
         return [location + raw[:, n_raw:] @ matrix.T, *rest]
@@ -262,7 +262,7 @@ class AFTRegressor(Model):
             return self._each_row(matrix, Distribution.mean_residual_life, ages)[:, 0]
         # Every row's law is that of a typical training row, stretched.
         fit, typical = self._fitted, np.median(self._fitted.shifts)  # type: ignore[arg-type]
-        location, *rest = fit.estimates.raw[0, : 2 + len(fit.family._shapes)]
+        location, *rest = fit.estimates.raw[0, : fit.family._n_raw]
         stretch = np.exp(matrix @ self.coef_ - typical)
         law = Member(fit.family, [location + typical, *rest])
         distinct, back = np.unique(ages[:, 0] / stretch, return_inverse=True)
@@ -271,7 +271,7 @@ class AFTRegressor(Model):
     def sample(self, X: Any, random_state: Any = None) -> np.ndarray:
         """One lifetime for each row; inf for a cured unit."""
         matrix, random = self._matrix(X), generator(self._seed(random_state))
-        draws, n_raw = self._fitted.draws, 2 + len(self._fitted.family._shapes)
+        draws, n_raw = self._fitted.draws, self._fitted.family._n_raw
         raw = self._fitted.estimates.raw if draws is None else random.choice(draws._raw, len(matrix), p=draws._weights)
         location = raw[:, 0] + np.vecdot(raw[:, n_raw:], matrix)
         return Member(self._fitted.family, [location, *raw.T[1:n_raw]]).rvs(len(matrix), random)
@@ -297,7 +297,7 @@ class AFTRegressor(Model):
     def cox_snell_residuals(self) -> Lifetimes:
         """Each training row's fitted cumulative hazard, censored as the row is. A good fit makes them exponential."""
         fit = self._fitted
-        location, *rest = fit.estimates.raw[0, : 2 + len(fit.family._shapes)]
+        location, *rest = fit.estimates.raw[0, : fit.family._n_raw]
         hazard = Member(fit.family, [location + fit.shifts, *rest]).cumulative_hazard
         lower, upper, entry, weights = fit.data._columns
         upper = np.where(upper < np.inf, hazard(upper), np.inf)
@@ -316,7 +316,7 @@ class AFTRegressor(Model):
 @quiet
 def _move_origin(family: Family, estimates: Estimates, means: np.ndarray) -> None:
     """The fit has its location at the mean of X, and users expect it at x = 0."""
-    n_raw, posterior = 2 + len(family._shapes), estimates.detail("posterior")
+    n_raw, posterior = family._n_raw, estimates.detail("posterior")
     for raw in [estimates.raw, estimates.root[0].T, *([] if posterior is None else [posterior._raw])]:
         raw[:, 0] -= raw[:, n_raw:] @ means
     if posterior is not None:

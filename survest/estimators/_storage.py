@@ -222,7 +222,7 @@ def fit_from_plain(plain: dict[str, Any]) -> Fit:
     for name, field in _ARRAYS.items():
         target = getattr(estimates, field)
         target[0] = _shaped(plain[name], target.shape[1:], name)
-    estimates.status[0], n_raw = plain["status"], 2 + len(family._shapes)
+    estimates.status[0], n_raw = plain["status"], family._n_raw
     values = [*family._values(estimates.raw[0, :n_raw]), *estimates.raw[0, n_raw:]]
     if not (np.isfinite(estimates.raw).all() and np.allclose(values, estimates.values[0], rtol=1e-9, atol=1e-14)):
         raise ValueError("its values and its coordinates disagree")

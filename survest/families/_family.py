@@ -154,7 +154,7 @@ class Family:
         return self._user_tails(700.0, *shapes)[0] if self._cached("probe", can_be_cured) else None
 
     def _to_raw(self, linked: Sequence[Value]) -> list[Value]:
-        raw: list[Value] = [0.0] * (2 + len(self._shapes))
+        raw: list[Value] = [0.0] * (self._n_raw)
         for each, slot, value in zip(self._parameters, self._slots, linked, strict=True):
             raw[slot] = each.coordinate(value)
         return raw
@@ -183,6 +183,10 @@ class Family:
         return [("location", "spread").index(p.role) if p.role != "shape" else next(shapes) for p in self._parameters]
 
     @property
+    def _n_raw(self) -> int:
+        return 2 + len(self._shapes)
+
+    @property
     def _can_be_cured(self) -> bool:
         return self._cached("has reach", lambda: self._reach(*symbols(len(self._shapes))) is not None)
 
@@ -203,7 +207,7 @@ class Family:
             law = self._law((rest[-1] - location) * np.exp(-log_spread), *rest[:-1])
             return [getattr(law, field) - (log_spread if field in Law._fields[2:] else 0.0) for field in fields]
 
-        return self._cached(fields, lambda: Smooth(formulas, 2 + len(self._shapes), 1))
+        return self._cached(fields, lambda: Smooth(formulas, self._n_raw, 1))
 
     def _log_quantile(self) -> Smooth:
         """log t, as a function of `raw` and of the two log tails."""
@@ -211,7 +215,7 @@ class Family:
         def formulas(location: Value, log_spread: Value, *rest: Value) -> list[Value]:
             return [location + np.exp(log_spread) * self._quantile(Tails(*rest[-2:]), *rest[:-2])]
 
-        return self._cached("quantile", lambda: Smooth(formulas, 2 + len(self._shapes), 2))
+        return self._cached("quantile", lambda: Smooth(formulas, self._n_raw, 2))
 
     def _at_infinity(self) -> Smooth:
         """The two log tails at infinity, as a function of `raw`."""
@@ -219,11 +223,11 @@ class Family:
         def formulas(*raw: Value) -> Tails:
             return self._reach(*raw[2:]) or Tails(0.0, -np.inf)
 
-        return self._cached("infinity", lambda: Smooth(formulas, 2 + len(self._shapes)))
+        return self._cached("infinity", lambda: Smooth(formulas, self._n_raw))
 
     def _linked_map(self) -> Smooth:
         """The linked parameters, as a function of `raw`."""
-        return self._cached("linked", lambda: Smooth(lambda *raw: self._to_linked(raw), 2 + len(self._shapes)))
+        return self._cached("linked", lambda: Smooth(lambda *raw: self._to_linked(raw), self._n_raw))
 
     def _values(self, raw: Any) -> list[Value]:
         """The public parameters."""

@@ -72,7 +72,7 @@ class Recipe(NamedTuple):
 
 def law_of(family: Family, estimates: Estimates, sample: int = 0) -> Distribution:
     """What an estimate predicts with: the whole posterior, where there are draws from one."""
-    posterior, n_raw = estimates.detail("posterior", sample), 2 + len(family._shapes)
+    posterior, n_raw = estimates.detail("posterior", sample), family._n_raw
     if posterior is not None and posterior._has_draws:
         return Predictive(family, posterior._raw[:, :n_raw], posterior._weights)
     values = dict(zip(family.parameter_names, estimates.values[sample].tolist(), strict=False))

@@ -107,7 +107,7 @@ def _refit(recipe: Recipe, asked: Asked, batch: Batch, random: np.random.Generat
 
 def _percentiles(fit: Fit, estimate: np.ndarray, replicates: np.ndarray, alpha: float) -> np.ndarray:
     ends = _bias_corrected(estimate, replicates, alpha)
-    if fit.family._threshold and fit.recipe.method._name in ("mle", "em"):
+    if fit.family._threshold and fit.recipe.method._is_maximum_likelihood:
         # A threshold errs to one side only, so the truth is as far from the estimate as that is from its replicates.
         at = fit.family._slots.index(0)
         ends[at] = 2 * estimate[at] - np.quantile(replicates[:, at], [alpha / 2, 1 - alpha / 2], method="nearest")

@@ -30,7 +30,7 @@ class LikelihoodRatio(NamedTuple):
 def _is_on_boundary(null: Fit, wider: Recipe) -> bool:
     """Fit the wider family to the null law's own probabilities: it must match them, at a maximum or in a limit."""
     family = null.family
-    raw = null.estimates.raw[0, : 2 + len(family._shapes)]
+    raw = null.estimates.raw[0, : family._n_raw]
     law = Member(family, raw if null.columns is None else np.r_[0.0, raw[1:]])
     cuts = np.r_[0.0, law.ppf((1 - law.cure_fraction()) * expit(np.linspace(-7, 7, 25))), np.inf]
     shares = np.diff(np.r_[law.cdf(cuts[:-1]), 1.0])
@@ -83,7 +83,7 @@ def likelihood_ratio_test(
     (12.59, 1, 0.0004)
     """
     fits: list[Fit] = [null._fitted, alternative._fitted]
-    if any(fit.recipe.method._name not in ("mle", "em") for fit in fits) or any(
+    if any(not fit.recipe.method._is_maximum_likelihood for fit in fits) or any(
         getattr(model, "penalizer", 0) for model in (null, alternative)
     ):
         raise ValueError(

@@ -40,7 +40,7 @@ class Profile:
     """The region where the likelihood is within a chi-squared cut of its maximum."""
 
     def __init__(self, fit: Fit, alpha: float) -> None:
-        if fit.recipe.method._name not in ("mle", "em"):
+        if not fit.recipe.method._is_maximum_likelihood:
             raise ValueError(
                 f"A profile likelihood surrounds the maximum-likelihood estimate, but this fit is by "
                 f"{fit.recipe.method._name!r}. Use method='bootstrap', or refit by 'mle'."

@@ -29,6 +29,7 @@ class EM(Method):
     """
 
     _name = "em"
+    _is_maximum_likelihood = True
     _batch_rows = 2_000
 
     def _estimate(self, problem: Problem, random_state: Any) -> Estimates:
@@ -79,7 +80,7 @@ class _Run:
         self.samples = np.arange(count).repeat(self.width)
         self.tolerance = tolerance(problem)[self.samples]
         self.signed = self._prepare()
-        self.value = self._heights(self.x, self.samples)
+        self.value = self.problem.heights(self.x, self.samples)
         self.trace, self.path = [self.value.copy()], deque([self.x.copy()], maxlen=6)
         self.summit = np.full(count, -np.inf)  # each sample's highest maximum so far
         self.secants = np.zeros((2, len(self.x), size, size))  # the latest pairs of EM steps, for extrapolation
@@ -101,10 +102,6 @@ class _Run:
         signed = has_kinds & (np.array(slots) == 1 + len(family._shapes))
         self.x[signed & (self.x == 0)] = 0.3  # at theta = 0, N is 1 and EM stands still
         return signed
-
-    def _heights(self, x: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        values = self.problem(x, samples, order=0)
-        return np.where(values < np.inf, values, -np.inf)
 
     def _step(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """One E-step and its M-step, which keeps to the E-step's kind of compound."""
@@ -139,10 +136,10 @@ class _Run:
         trials = np.hstack([x[:, None], twice[:, None], squared, *lines])
         trials = np.clip(np.nan_to_num(trials), self.low[rows, None], self.high[rows, None])
 
-        heights = self._heights(trials.reshape(-1, x.shape[1]), self.samples[rows].repeat(trials.shape[1]))
+        heights = self.problem.heights(trials.reshape(-1, x.shape[1]), self.samples[rows].repeat(trials.shape[1]))
         heights = np.where(abs(trials - x[:, None]).max(axis=2) < 4, heights.reshape(len(x), -1), -np.inf)
         heights[:, 0] = self.value[rows]
-        heights[:, 1] = np.maximum(heights[:, 1], self._heights(twice, self.samples[rows]))
+        heights[:, 1] = np.maximum(heights[:, 1], self.problem.heights(twice, self.samples[rows]))
         self.x[rows] = trials[np.arange(len(x)), heights.argmax(axis=1)]
         self.value[rows] = heights.max(axis=1)
 

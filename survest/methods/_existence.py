@@ -66,5 +66,5 @@ class Obstacles:
 def log_widths(family: Family, raw: np.ndarray) -> np.ndarray:
     """The distance between each law's quartiles, in log time."""
     quartiles = np.log([[0.25], [0.75]])
-    y = family._log_quantile()(*raw.T[: 2 + len(family._shapes)], quartiles, quartiles[::-1])[0][..., 0]
+    y = family._log_quantile()(*raw.T[: family._n_raw], quartiles, quartiles[::-1])[0][..., 0]
     return y[1] - y[0]

@@ -24,6 +24,7 @@ class Method(BaseEstimator):
     _name: str
     _parameter_constraints: dict[str, Any] = {}
     _needs_a_maximum = True
+    _is_maximum_likelihood = False
     _batch_rows = 100_000  # how many rows, over all samples, to estimate at once; 0 if samples go one by one
 
     def _estimate(self, problem: Problem, random_state: Any) -> Estimates:

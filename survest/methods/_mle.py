@@ -13,6 +13,7 @@ class MLE(Method):
     """Maximum likelihood, ``method="mle"``: the highest maximum, with errors from the exact observed information."""
 
     _name = "mle"
+    _is_maximum_likelihood = True
 
     def _estimate(self, problem: Problem, random_state: Any) -> Estimates:
         reduced = identifiable(problem)

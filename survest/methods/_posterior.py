@@ -27,7 +27,7 @@ class _Draws(Member):
     """All the draws as one distribution, with the parameters as items."""
 
     def __init__(self, family: Family, raw: np.ndarray, values: dict[str, Any]) -> None:
-        super().__init__(family, raw[: 2 + len(family._shapes)], values)
+        super().__init__(family, raw[: family._n_raw], values)
 
     def __getitem__(self, name: str) -> Any:
         assert self._given is not None
@@ -67,7 +67,7 @@ class Posterior:
     ) -> None:
         self._family, self._raw, self._weights = family, raw, weights
         self._sampler, self._loss, self._linex, self._columns = sampler, loss, linex, list(columns)
-        self._has_draws, self._n_raw = sampler != "lindley", 2 + len(family._shapes)
+        self._has_draws, self._n_raw = sampler != "lindley", family._n_raw
         self._names = [*family.parameter_names, *columns]
         self._tilted = np.full((2, len(self._names)), np.nan)  # LINEX estimates and errors that the draws cannot give
         self._data: Lifetimes | None = None  # the fitted model adds these two, for WAIC

@@ -36,7 +36,7 @@ class Estimates:
     @classmethod
     def failed(cls, family: Family, messages: Sequence[str], n_coefficients: int = 0) -> Estimates:
         count = len(messages)
-        n_raw = 2 + len(family._shapes) + n_coefficients
+        n_raw = family._n_raw + n_coefficients
         n_values = len(family._parameters) + n_coefficients
         return cls(
             np.full((count, n_raw), np.nan),
@@ -68,7 +68,7 @@ class Estimates:
 
     def linked(self, family: Family) -> tuple[np.ndarray, np.ndarray]:
         """The values on their unbounded scales, and a factor of their covariance there."""
-        n_raw = 2 + len(family._shapes)
+        n_raw = family._n_raw
         linked, jacobian = family._linked_map()(*self.raw.T[:n_raw], order=1)
         root = np.concatenate([jacobian @ self.root[:, :n_raw], self.root[:, n_raw:]], axis=1)
         return np.hstack([linked, self.raw[:, n_raw:]]), np.where(self.has_error[:, :, None], root, np.nan)
