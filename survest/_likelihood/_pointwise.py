@@ -1,6 +1,7 @@
 """The log-likelihood of each row under a distribution, for scoring."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from survest._likelihood._terms import log_between
 from survest.data import Lifetimes
 from survest.data._batch import Batch
 from survest.families import Distribution
+from survest.families._curves import logs as log_fields
 from survest.families._law import Tails
 
 
@@ -18,8 +20,9 @@ def row_log_likelihoods(
     """Unweighted, and 0 for a row of weight 0. `law_of(rows)` is those rows' law; it may hold `lead` axes of draws."""
     total = np.zeros((*lead, len(data)))
     with np.errstate(all="ignore"):
-        for kind, (y,), weight, width, rows in sort_rows(Batch.of(data), with_source=True):
-            logs = law_of(rows)._logs  # type: ignore[arg-type]
+        for kind, (y,), weight, width, source in sort_rows(Batch.of(data), with_source=True):
+            assert source is not None
+            logs = partial(log_fields, law_of(rows := source[0]))
             if width is None:
                 value = logs(y, kind)[0] - y * (kind == "log_pdf")
             else:

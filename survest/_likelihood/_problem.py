@@ -1,89 +1,114 @@
-"""A family and some samples, ready for any method of estimation."""
+"""A model and some samples, ready for any method of estimation."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from survest._likelihood._chart import Chart
+from survest._likelihood._chart import Chart, Placing
+from survest._likelihood._design import Design
+from survest._likelihood._model import Model
 from survest._likelihood._rows import centred, outline, rough_log_hazard, sort_rows
 from survest._likelihood._sketch import sketch
 from survest._likelihood._terms import Terms
+from survest._numerics._derivatives import Smooth
 from survest.data._batch import Batch
-from survest.families import Family
 from survest.families._law import Tails
 
 
-class Covariates(NamedTuple):
-    """Uncorrelated columns of unit variance, which shift the location of one sample's rows."""
+class Mapped(NamedTuple):
+    """The outputs of one of a chart's maps, followed by any coefficients, with their derivatives in x."""
 
-    matrix: np.ndarray
-    to_coefficients: np.ndarray  # maps their effects to those of the user's columns
-    names: list[str]
-    means: np.ndarray  # of the user's columns, where the location is that of the fit
-    sizes: np.ndarray  # their standard deviations
-    penalty: np.ndarray  # half of this quadratic form in the effects is taken off the log-likelihood
-    start: np.ndarray
+    value: np.ndarray
+    jacobian: Any = None
+    curvature: Any = None  # of the chart's outputs, in the chart's variables
+    inner: np.ndarray | None = None  # the Jacobian of those variables, unless they are x
+
+    def pull(self, gradient: np.ndarray, hessian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The gradient and Hessian in x of a function of `value`."""
+        row, (count, n_outputs, size, _) = gradient[:, None], self.curvature.shape
+        bend = (row[:, :, :n_outputs] @ self.curvature.reshape(count, n_outputs, size * size)).reshape(count, size, size)
+        if self.inner is not None:
+            bend = self.inner.mT @ bend @ self.inner
+        return (row @ self.jacobian)[:, 0], self.jacobian.mT @ hessian @ self.jacobian + bend
 
 
 class Problem:
-    """The log-likelihood of each sample of a batch, in the coordinates x of a `Chart`.
+    """The log-likelihood of each sample of a batch, in coordinates x: those of a `Chart`, then the `Design`'s.
 
-    Arrays of x have a row per point, and `samples` says which sample each point belongs to. With covariates, x and
-    `raw` go on with their effects. `fixed` maps positions of parameters to linked values, one or one per sample.
+    Arrays of x have a row per point, and `samples` says which sample each point belongs to.
     """
 
-    def __init__(
-        self,
-        family: Family,
-        batch: Batch,
-        fixed: Mapping[int, Any] | None = None,
-        covariates: Covariates | None = None,
-    ) -> None:
-        self.family, self.batch, self.covariates = family, batch, covariates
-        self.blocks = sort_rows(batch, with_source=covariates is not None)
+    def __init__(self, model: Model, batch: Batch, design: Design | None = None) -> None:
+        self.model, self.form, self.batch = model, model.form, batch
+        self.design = design or (Design(model, batch) if model.predictors else None)
+        self.is_robust = model.robust or batch.clusters is not None
+        self.blocks = sort_rows(batch, with_source=self.design is not None or self.is_robust)
         units = batch.counts.sum(axis=1) if batch.weights is not None else np.full(batch.size, batch.lower.shape[1])
-        self._plain = self.blocks  # the rows with the starting effects of any covariates taken out
-        if covariates is not None:
-            self._plain = sort_rows(batch.scaled(np.exp(covariates.matrix @ -covariates.start)))
+        self._plain = self.blocks  # the rows with any starting effect on time taken out
+        if self.design is not None and self.design.start.any():
+            self._plain = sort_rows(batch.scaled(np.exp(-self.design.offsets(self.design.start).clip(-200, 200))))
         self.outline = outline(self._plain, units)
         exact = self.blocks[0]
-        centred(self.blocks if covariates is None else self.blocks + self._plain, self.outline.centre)
+        centred(self.blocks if self._plain is self.blocks else self.blocks + self._plain, self.outline.centre)
         self._log_times = np.zeros(batch.size)  # turns the density of log T into that of T
         if exact.kind == "log_pdf":
             self._log_times = np.vecdot(exact.y, exact.weight) + self.outline.centre * exact.weight.sum(axis=1)
-        self.terms = Terms(family, self.blocks, None if covariates is None else covariates.matrix)
-        self._fix(fixed or {})
+        self.terms = Terms(model, self.blocks, self.design)
+        self._fix(model.held)
 
     def _fix(self, fixed: Mapping[int, Any]) -> None:
-        self.fixed = dict(sorted(fixed.items()))
-        self.chart = Chart.of(self.family, tuple(self.fixed))
-        self.n_effects = 0 if self.covariates is None else self.covariates.matrix.shape[1]
-        self.size = self.chart.size + self.n_effects
-        spread = self.outline.spread
-        self.unit = spread if 1 in self.chart.slots else np.maximum(spread, 0.5)
+        self.fixed, links, spread = dict(sorted(fixed.items())), self.model.links, self.outline.spread
+        self.chart = Chart.of(links, tuple(self.fixed), tuple(at for at in self.model.limits if at not in fixed))
+        self.size = self.chart.size + self.model.n_coefficients
+        self.unit = spread if self.chart.moves_spread else np.maximum(spread, 0.5)
         anchors: list[Any] = [spread] * 4  # unused without shapes
-        if self.chart.n_raw > 2:
+        if links.row_form.shapes:
             seen = -np.expm1(-np.exp(self.log_hazard))
             anchors = [*Tails.of(0.15 * seen), *Tails.of(0.85 * seen)]
-        values = [np.broadcast_to(value, spread.shape) for value in self.fixed.values()]
-        self._constants = np.array([self.outline.centre, self.unit, *anchors, *values])
+        values, placed = ([each + 0 * spread for each in given] for given in (self.fixed.values(), self.form.placed))
+        self.placing = Placing(self.outline.centre, self.unit, anchors, values, placed)
+        self._constants = np.array(self.placing.flat())
+        self.lasso: np.ndarray | None = None  # for each coordinate, the penalty on its size
+        if self.design is not None:
+            self._scale_coefficients(self.design)
+
+    def _scale_coefficients(self, design: Design) -> None:
+        """A unit of a coefficient's coordinate changes the law about as much as a unit of any other does."""
+        k, links, count = self.chart.size, self.model.links, self.batch.size
+        reference = np.broadcast_arrays(self.unit, *self.chart.reference(self.placing))[1:]
+        slopes = links.changes(*reference, *[0.0] * len(links.targets), order=1)[1][:, :, self.form.n_raw :]
+        rates = abs(slopes).max(axis=1)
+        rates[:, : links.is_warped], rates[:, : links.stretches_time] = 1.0, 1 / self.unit[:, None]
+        units = (1 / rates).repeat([len(each.terms) for each in self.model.predictors], axis=1)
+        self.coefficient_units = units
+        self._scaling = units[:, None] * np.eye(units.shape[1])
+        self.to_coefficients = design.to_coefficients * units[:, None]
+        self._ridge = design.ridge * units[:, None] * units[:, :, None] + design.pins
+        self._inner = np.tile(np.eye(k + links.is_warped, self.size), (count, 1, 1))
+        if links.is_warped:
+            effects = self.model.columns[0]
+            self._inner[:, k, k:] = (design.means[:, None, effects] @ self.to_coefficients[:, effects])[:, 0]
+        if design.lasso is not None:
+            self.lasso = np.hstack([np.zeros((count, k)), design.lasso * units])
 
     def holding(self, fixed: Mapping[int, Any]) -> Problem:
-        """The same problem with more parameters fixed."""
+        """The same problem with more parameters fixed: by position, at one linked value or one for each sample."""
         if not fixed:
             return self
         other = copy(self)
-        other.__dict__.pop("sketched", None)
+        for name in ("sketched", "bounds"):
+            other.__dict__.pop(name, None)
         other._fix({**self.fixed, **fixed})
         return other
 
     def summing(self, terms: Terms) -> Problem:
-        """Another objective, in the same coordinates."""
+        """Another objective, or other rows, in the same coordinates."""
         other = copy(self)
         other.terms = terms
         return other
@@ -92,9 +117,7 @@ class Problem:
         """The problem of one sample, or of some."""
         if self.batch.size == 1 and np.size(index) == 1:
             return self
-        rows = np.atleast_1d(index)
-        fixed = {at: np.broadcast_to(value, self.batch.size)[rows] for at, value in self.fixed.items()}
-        return Problem(self.family, self.batch.take(rows), fixed)
+        return Problem(self.model, self.batch.take(np.atleast_1d(index)))
 
     @cached_property
     def log_hazard(self) -> np.ndarray:
@@ -103,62 +126,99 @@ class Problem:
 
     @cached_property
     def sketched(self) -> Problem:
-        """A small stand-in for one large sample, in the same coordinates, but with no covariates."""
+        """A stand-in with the same chart and no covariates, which for one large sample has few rows."""
         other = copy(self)
-        if self.covariates is not None:
-            other.covariates = None
+        if self.design is not None:
+            other.model, other.design = replace(self.model, predictors=()), None
+            other.__dict__.pop("bounds", None)
             other._fix(self.fixed)
-        other.terms = Terms(self.family, [sketch(block) for block in self._plain])
+        other.terms = Terms(other.model, self._plain if self.batch.size > 1 else list(map(sketch, self._plain)))
         return other
 
-    def constants(self, samples: np.ndarray) -> np.ndarray:
-        return self._constants if self.batch.size == 1 else self._constants[:, samples]
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """The user's bounds on x: the low ones and the high ones, by sample."""
+        ends = np.full((2, self.batch.size, self.size), np.inf) * np.array([-1, 1])[:, None, None]
+        for index in self.chart.bounded:
+            found = self.chart.coordinate(index, self.model.limits[index][:, None] + 0 * self.unit, self.placing)
+            ends[:, :, self.chart.free.index(index)] = np.sort(found, axis=0)
+        return ends
 
-    def mapped(self, smooth: Any, points: np.ndarray, samples: np.ndarray, order: int = 0) -> list[np.ndarray]:
-        """One of the chart's maps."""
-        constants = self.constants(samples)
-        return smooth(*points.T, *(constants if points.shape[1] else self._constants[:, samples]), order=order)
+    @property
+    def start(self) -> np.ndarray:
+        """Where the coordinates of the coefficients start, by sample."""
+        return np.empty((self.batch.size, 0)) if self.design is None else self._effects(self.design.start, slice(None))
 
-    def raw(self, x: np.ndarray, samples: np.ndarray, order: int = 1) -> list[np.ndarray]:
-        """Raw coordinates, with their derivatives up to the order."""
-        k = self.chart.size
-        own = self.mapped(self.chart.to_raw, x[:, :k], samples, order)
-        return own if self.covariates is None else self.with_coefficients(own, x, self.chart.n_raw)
+    def _effects(self, coefficients: np.ndarray, samples: Any) -> np.ndarray:
+        assert self.design is not None
+        return (self.design.from_coefficients[samples] @ coefficients[:, :, None])[:, :, 0] / self.coefficient_units[samples]
 
-    def with_coefficients(self, own: list[np.ndarray], x: np.ndarray, at: int) -> list[np.ndarray]:
-        """Insert the user's coefficients among the outputs of one of the chart's maps, and among its derivatives."""
-        assert self.covariates is not None
-        k, matrix = self.chart.size, self.unit * self.covariates.to_coefficients
-        padded = (np.pad(part, [(0, 0), (0, 0), *[(0, self.n_effects)] * rank]) for rank, part in enumerate(own))
-        full = [np.insert(part, [at] * len(matrix), 0.0, axis=1) for part in padded]
-        full[0][:, at : at + len(matrix)] = x[:, k:] @ matrix.T
-        if len(full) > 1:
-            full[1][:, at : at + len(matrix), k:] = matrix
-        return full
+    def _own(self, array: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        """What belongs to each point; one sample's is left to broadcast."""
+        return array if len(array) == 1 else array[samples]
+
+    def mapped(self, smooth: Smooth, x: np.ndarray, samples: np.ndarray, order: int = 0) -> Mapped:
+        """One of the chart's maps of x, followed by the coefficients: of the fitted columns, for `to_linear`."""
+        constants = self._constants if self.batch.size == 1 and self.chart.size else self._constants[:, samples]
+        if self.design is None:
+            return Mapped(*smooth(*x.T, *constants, order=order))
+        k, inner = self.chart.size, self._own(self._inner, samples)
+        matrix = self._own(self._scaling if smooth is self.chart.to_linear else self.to_coefficients, samples)
+        value, *derivatives = smooth(*x.T[:k], *(inner[:, k:] @ x[:, :, None]).T[0], *constants, order=order)
+        value = np.concatenate([value, (matrix @ x[:, k:, None])[:, :, 0]], axis=1)
+        if not order:
+            return Mapped(value)
+        jacobian, n_own = np.zeros((*value.shape, self.size)), derivatives[0].shape[1]
+        jacobian[:, :n_own], jacobian[:, n_own:, k:] = derivatives[0] @ inner, matrix
+        return Mapped(value, jacobian, derivatives[-1], inner)
+
+    def central(self, x: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        """Raw coordinates, as they would be if x = 0 were the origin of the design."""
+        return self.mapped(self.chart.to_raw, x, samples).value
+
+    def raw(self, x: np.ndarray, samples: np.ndarray, order: int = 0) -> Mapped:
+        """Raw coordinates; at order 1, with their Jacobian."""
+        central = self.mapped(self.chart.to_raw, x, samples, order)
+        if self.design is None:
+            return central
+        value, *slopes = self.model.rebased(central.value, -self.design.origin[samples], order)
+        return Mapped(value, *(each @ central.jacobian for each in slopes))
+
+    def recentred(self, raw: np.ndarray, samples: np.ndarray, sign: int = 1) -> np.ndarray:
+        """From `raw` to `central`; or with sign −1, back."""
+        return raw if self.design is None else self.model.rebased(raw, sign * self.design.origin[samples])[0]
 
     def coordinates(self, raw: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """The x of raw coordinates."""
-        x = self.mapped(self.chart.from_raw, raw[:, : self.chart.n_raw], samples)[0]
-        if self.covariates is None:
-            return x
-        return np.hstack(
-            [x, raw[:, self.chart.n_raw :] @ np.linalg.pinv(self.unit * self.covariates.to_coefficients).T]
-        )
+        own, coefficients = self.model.split(self.recentred(raw, samples))
+        effects = coefficients if self.design is None else self._effects(coefficients, samples)
+        warp = [] if self.design is None else np.vecdot(self._inner[samples, self.chart.size :, self.chart.size :], effects[:, None]).T
+        return np.hstack([self.chart.from_raw(*own, *warp, *self._constants[:, samples])[0], effects])
 
-    def penalty(self, x: np.ndarray) -> Any:
-        if self.covariates is None:
+    def penalty(self, x: np.ndarray, samples: np.ndarray) -> Any:
+        if self.design is None:
             return 0.0
-        effects = self.unit * x[:, self.chart.size :]
-        return 0.5 * np.vecdot(effects @ self.covariates.penalty, effects)
+        effects = x[:, self.chart.size :]
+        ridge = 0.5 * np.vecdot((self._own(self._ridge, samples) @ effects[:, :, None])[:, :, 0], effects)
+        return ridge if self.lasso is None else ridge + np.vecdot(self.lasso[samples], abs(x))
 
     def __call__(self, x: np.ndarray, samples: np.ndarray, order: int = 2) -> Any:
         """The (penalised) log-likelihood of log T: alone at order 0, and at order 2 with gradient and Hessian."""
-        k = self.chart.size
-        linear, *slopes = self.mapped(self.chart.to_linear, x[:, :k], samples, order)
-        if self.covariates is not None:
-            return self._with_effects(x, samples, linear, *slopes)
-        value, *derivatives = self.terms(linear, samples, order)
-        return (value, *chain(*derivatives, *slopes)) if order else value
+        linear = self.mapped(self.chart.to_linear, x, samples, order)
+        return self.penalised(linear, self.terms(linear.value, samples, order), x, samples)
+
+    def penalised(self, linear: Mapped, sums: list[np.ndarray], x: np.ndarray, samples: np.ndarray) -> Any:
+        """From the sums of some `Terms` at `linear`, to the objective in x."""
+        value, *derivatives = sums
+        if self.design is None:
+            return (value, *linear.pull(*derivatives)) if derivatives else value
+        value = value - self.penalty(x, samples)
+        if not derivatives:
+            return value
+        (gradient, hessian), k, ridge = linear.pull(*derivatives), self.chart.size, self._own(self._ridge, samples)
+        gradient[:, k:] -= (ridge @ x[:, k:, None])[:, :, 0]
+        hessian[:, k:, k:] -= ridge
+        return value, gradient if self.lasso is None else gradient - self.lasso[samples] * np.sign(x), hessian
 
     def heights(self, x: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """The value alone, with −inf where it cannot be computed, so that points can be compared."""
@@ -167,43 +227,18 @@ class Problem:
 
     def log_likelihood(self, value: np.ndarray, x: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """The log-likelihood that users see, from the value at x."""
-        return value + self.penalty(x) - self._log_times[samples]
+        return value + self.penalty(x, samples) - self._log_times[samples]
 
-    def _with_effects(self, x: np.ndarray, samples: np.ndarray, linear: np.ndarray, *slopes: np.ndarray) -> Any:
-        """z gains γ·covariates, where γ = −b·unit·(the effects in x)."""
-        assert self.covariates is not None
-        k, q, unit = self.chart.size, self.n_effects, self.unit[0]
-        effects, b = x[:, k:], linear[:, 1:2]
-        value, *derivatives = self.terms(
-            np.hstack([linear[:, :1], -unit * b * effects, linear[:, 1:]]), samples, len(slopes)
-        )
-        if not slopes:
-            return value - self.penalty(x)
-
-        (gradient, hessian), (jacobian, curvature) = derivatives, slopes
-        own, gamma = np.r_[0, q + 1 : gradient.shape[1]], slice(1, q + 1)
-        full = np.zeros((*gradient.shape, self.size))
-        full[:, own, :k] = jacobian
-        full[:, gamma, :k] = -unit * effects[:, :, None] * jacobian[:, None, 1]
-        full[:, gamma, k:] = -unit * b[:, :, None] * np.eye(q)
-        pull = gradient[:, own]
-        pull[:, 1] -= unit * np.vecdot(gradient[:, gamma], effects)
-        cross = -unit * gradient[:, gamma, None] * jacobian[:, None, 1]
-        penalty = unit * unit * self.covariates.penalty
-
-        gradient, hessian = (gradient[:, None] @ full)[:, 0], full.mT @ hessian @ full
-        gradient[:, k:] -= effects @ penalty
-        hessian[:, :k, :k] += np.einsum("mi,mijk->mjk", pull, curvature)
-        hessian[:, k:, :k] += cross
-        hessian[:, :k, k:] += cross.mT
-        hessian[:, k:, k:] -= penalty
-        return value - self.penalty(x), gradient, hessian
-
-
-def chain(
-    gradient: np.ndarray, hessian: np.ndarray, jacobian: np.ndarray, curvature: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The gradient and Hessian of f(g(x)), from those of f and the derivatives of g."""
-    row, (count, inner, size) = gradient[:, None], jacobian.shape
-    bend = (row @ curvature.reshape(count, inner, size * size)).reshape(count, size, size)
-    return (row @ jacobian)[:, 0], jacobian.mT @ hessian @ jacobian + bend
+    def score_products(self, x: np.ndarray) -> np.ndarray:
+        """At a point for each sample: Σ u·uᵀ over the clusters' scores u. Without clusters, each unit is one."""
+        batch, linear = self.batch, self.mapped(self.chart.to_linear, x, np.arange(len(x)), order=1)
+        codes = np.arange(batch.lower.shape[1]) if batch.clusters is None else batch.clusters
+        groups = codes + (codes.max() + 1) * np.arange(len(x))[:, None]
+        sums = np.zeros((self.size, len(x) * (codes.max() + 1)))
+        for block, scores in self.terms.scores(linear.value):
+            weight = block.weight if batch.clusters is not None else np.sign(block.weight) * np.sqrt(abs(block.weight))
+            scores, places = scores @ linear.jacobian * weight[:, :, None], groups.take(block.source).ravel()
+            for total, column in zip(sums, np.moveaxis(scores, 2, 0), strict=True):
+                total += np.bincount(places, column.ravel(), len(total))
+        sums = sums.reshape(self.size, len(x), -1).swapaxes(0, 1)
+        return sums @ sums.mT

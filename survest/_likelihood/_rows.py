@@ -16,7 +16,7 @@ class Block(NamedTuple):
     y: np.ndarray  # log time; the lower bound of an interval
     weight: np.ndarray
     width: np.ndarray | None = None  # of an interval, in log time; or another constant that the row's term needs
-    source: np.ndarray | None = None  # for one sample: each row's place in the data, to find its covariates
+    source: np.ndarray | None = None  # each row's flat position in the batch, to find its covariates and cluster
 
     @property
     def middle(self) -> np.ndarray:
@@ -37,7 +37,7 @@ class Outline(NamedTuple):
 
 def sort_rows(batch: Batch, with_source: bool = False) -> list[Block]:
     """Late entry becomes a right-censored row of negative weight. Rows that say nothing are left out."""
-    lower, upper, entry, weights = batch
+    lower, upper, entry, weights = batch.lower, batch.upper, batch.entry, batch.weights
     if entry is not None:
         lower = np.maximum(lower, entry)
     exact, endless, started = lower == upper, upper == np.inf, lower > 0
@@ -57,7 +57,7 @@ def sort_rows(batch: Batch, with_source: bool = False) -> list[Block]:
             if real is not None:
                 start, weight = np.where(real, start, np.nan), weight * real
                 width = None if width is None else np.where(real, width, 1.0)
-            blocks.append(Block(kind, np.log(start, out=start), weight, width, rows[0] if with_source else None))
+            blocks.append(Block(kind, np.log(start, out=start), weight, width, rows if with_source else None))
     return blocks
 
 
@@ -72,7 +72,7 @@ def _positions(mask: np.ndarray) -> tuple[np.ndarray, Any]:
         return np.flatnonzero(mask)[None], None
     counts = mask.sum(axis=1)
     real = np.arange(counts.max()) < counts[:, None]
-    rows = np.zeros(real.shape, dtype=np.intp)
+    rows = np.arange(0, mask.size, mask.shape[1])[:, None].repeat(real.shape[1], axis=1)
     rows[real] = np.flatnonzero(mask)
     return rows, None if real.all() else real
 

@@ -1,18 +1,23 @@
-"""The log-likelihood and its derivatives in the coefficients of z = a + γ·x + b·y, and in the shapes.
+"""The log-likelihood as a sum over chunks of rows, with its derivatives and its row scores.
 
-A row's term is differentiated in z and the shapes only. z is linear in (a, γ, b), so the rest is matrix products.
+It is a function of `linear` = (*raw, a, b, *coefficients), where z = a + b·(y − any effect on time). A row's term is
+differentiated in z, the offsets and the coordinates that it uses. Those are linear in the columns (1, y, *X), so the
+rest is matrix products.
 """
 
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from survest._likelihood._design import Design
+from survest._likelihood._links import Links
+from survest._likelihood._model import Model
 from survest._likelihood._rows import Block
 from survest._numerics._derivatives import Smooth
-from survest._numerics._graph import Value
+from survest._numerics._graph import Value, in_order, symbols
 from survest._numerics._logspace import LOG_HALF, log1mexp
-from survest.families import Family
+from survest.families._form import SPREAD
 from survest.families._law import Tails
 
 _CHUNK = 12_000  # values in each working array: enough to outweigh the cost of a NumPy call, few enough for the cache
@@ -28,114 +33,220 @@ def log_between(low: Tails, high: Tails, middle_log_pdf: Value, width: Value) ->
     return np.where(narrow, middle_log_pdf + np.log(width), np.where(low.log_sf < LOG_HALF, late, early))
 
 
-def term(family: Family, kind: str) -> Smooth:
-    """A row's term, of (z, *shapes); for an interval, of (z, b, *shapes) and of its width in log time."""
+class Row(NamedTuple):
+    """What a term's formula may use of one row."""
 
-    def between(z: Value, b: Value, *rest: Value) -> list[Value]:
-        shapes, width = rest[:-1], b * rest[-1]
-        low, middle, high = (family._law(z + share * width, *shapes) for share in (0.0, 0.5, 1.0))
-        return [log_between(low.tails, high.tails, middle.log_pdf, width)]
+    z: Value
+    b: Value  # dz/dy
+    shapes: list[Value]
+    constant: Value  # the block's `width`
 
-    def make() -> Smooth:
-        size = 1 + len(family._shapes)
-        if kind == "between":
-            return Smooth(between, size + 1, 1)
-        return Smooth(lambda *variables: [getattr(family._law(*variables), kind)], size)
 
-    return family._cached(("term", kind), make)
+class Term:
+    """A formula of a `Row`, traced as a function of z, the offsets, and the coordinates in `active`."""
+
+    def __init__(self, links: Links, formula: Callable[[Row], Value], is_density: bool = False) -> None:
+        n_raw, n_offsets = links.form.n_raw, len(links.targets) - links.stretches_time
+        self.is_density = is_density
+
+        def value(z: Value, offsets: Sequence[Value], raw: Sequence[Value], constant: Value) -> Value:
+            z, widening, shapes = links.standardised(z, raw, offsets)
+            return formula(Row(z, np.exp(-(raw[SPREAD] + widening)), shapes, constant)) - is_density * widening
+
+        z, constant, *rest = symbols(2 + n_raw + n_offsets)
+        raw, offsets = rest[:n_raw], rest[n_raw:]
+        traced = value(z, offsets, raw, constant)
+        inputs = set(map(id, in_order([traced])))
+        used = [slot for slot in range(n_raw) if id(raw[slot]) in inputs]
+        self.active = [slot for slot in used if slot in links.form.slots]
+        self.used = np.array(self.active + [slot for slot in used if slot not in self.active], dtype=np.intp)
+        self.smooth = Smooth.of([traced], [z, *offsets, *(raw[slot] for slot in self.used), constant], 1 + n_offsets + len(self.active))
+        is_run = self.active and self.active == list(range(self.active[0], self.active[-1] + 1))
+        self.across: Any = slice(self.active[0], self.active[-1] + 1) if is_run else self.used[: len(self.active)]
+        self.down: Any = self.across if is_run else self.across[:, None]
+
+
+def term(links: Links, kind: str) -> Term:
+    """The likelihood's term for a kind of `Block`."""
+    law = links.row_form.law
+
+    def formula(row: Row) -> Value:
+        if kind != "between":
+            return getattr(law(row.z, *row.shapes), kind)
+        width = row.b * row.constant
+        low, middle, high = (law(row.z + share * width, *row.shapes) for share in (0.0, 0.5, 1.0))
+        return log_between(low.tails, high.tails, middle.log_pdf, width)
+
+    return links.cached(kind, lambda: Term(links, formula, kind == "log_pdf"))
 
 
 class _Piece(NamedTuple):
-    term: Smooth
-    design: np.ndarray  # (samples, columns, rows), with the columns 1, x…, y
+    term: Term
+    columns: np.ndarray  # (samples, columns, rows)
     weighted: np.ndarray
-    width: np.ndarray | None
+    constant: np.ndarray | None
+
+    def of(self, samples: np.ndarray) -> "_Piece":
+        if len(self.columns) == 1:
+            return self
+        constant = None if self.constant is None else self.constant[samples]
+        return _Piece(self.term, self.columns[samples], self.weighted[samples], constant)
 
 
 class Terms:
-    """Sums a family's terms over blocks of rows, for many parameter vectors at once.
+    """Sums a model's terms over blocks of rows, for many points at once.
 
     `formulas` gives the terms of other objectives, by kind of block.
     """
 
     def __init__(
-        self,
-        family: Family,
-        blocks: list[Block],
-        covariates: np.ndarray | None = None,
-        formulas: Mapping[str, Smooth] | None = None,
+        self, model: Model, blocks: list[Block], design: Design | None = None, formulas: Mapping[str, Term] | None = None
     ) -> None:
-        self.blocks, self._covariates = blocks, covariates
-        self._terms = [(formulas or {}).get(block.kind) or term(family, block.kind) for block in blocks]
-        self._columns = 2 if covariates is None else 2 + covariates.shape[1]
+        self.blocks, self._design, links = blocks, design, model.links
+        self._terms = [(formulas or {}).get(block.kind) or term(links, block.kind) for block in blocks]
+        self._n_raw, self._n_columns = links.form.n_raw, 2 + model.n_coefficients
+        parts = [slice(2 + each.start, 2 + each.stop) for each in model.columns]
+        self._stretch = _shifted(parts[0], self._n_raw) if links.stretches_time else None
+        # For z and each offset: its columns, and their coefficients in `linear`.
+        parts[: links.stretches_time] = [slice(0, parts[0].stop if links.stretches_time else 2)]
+        self._wide = [(part, _shifted(part, self._n_raw)) for part in parts]
+
         self.n_rows = sum(block.y.shape[1] for block in blocks)
-        densities = [block.weight.sum(axis=1) for block in blocks if block.kind == "log_pdf"]
+        densities = [block.weight.sum(axis=1) for block, each in zip(blocks, self._terms, strict=True) if each.is_density]
         self._exact = sum(densities, np.zeros(len(blocks[0].y)))
-        small = len(self._exact) > 1 or self.n_rows <= min(_KEPT // self._columns, 200_000)
+        small = len(self._exact) > 1 or self.n_rows <= min(_KEPT // self._n_columns, 200_000)
         self._kept = list(self._pieces()) if small else None
 
     def _pieces(self) -> Iterator[_Piece]:
-        length = min(_CHUNK, 16 * _CHUNK // self._columns + 100)
+        length = min(_CHUNK, 16 * _CHUNK // self._n_columns + 100)
         for block, formula in zip(self.blocks, self._terms, strict=True):
             for start in range(0, block.y.shape[1], length):
-                rows = slice(start, start + length)
-                y = block.y[:, rows]
-                design = np.empty((len(y), self._columns, y.shape[1]))
-                design[:, 0], design[:, -1] = 1.0, y
-                if self._covariates is not None and block.source is not None:
-                    self._covariates.T.take(block.source[rows], axis=1, out=design[0, 1:-1], mode="clip")
-                width = None if block.width is None else block.width[:, rows]
-                is_unweighted = block.weight.strides[1] == 0 and block.weight[0, 0] == 1 and len(y) == 1
-                yield _Piece(formula, design, design if is_unweighted else design * block.weight[:, None, rows], width)
+                yield self._piece(block, formula, slice(start, start + length))
+
+    def _piece(self, block: Block, formula: Term, rows: slice) -> _Piece:
+        y, weight = block.y[:, rows], block.weight[:, None, rows]
+        columns = np.empty((len(y), self._n_columns, y.shape[1]))
+        columns[:, 0], columns[:, 1] = 1.0, y
+        if self._design is not None and block.source is not None:
+            self._design.fill(columns[:, 2:], block.source[:, rows])
+            if len(y) > 1:
+                columns[:, 2:] *= weight != 0
+        is_unweighted = block.weight.strides[1] == 0 and block.weight[0, 0] == 1 and len(y) == 1
+        constant = None if block.width is None else block.width[:, rows]
+        return _Piece(formula, columns, columns if is_unweighted else columns * weight, constant)
 
     def __call__(self, linear: np.ndarray, samples: np.ndarray, order: int) -> list[np.ndarray]:
-        """The value alone (order 0), or with gradient and Hessian (2), at rows of `linear` = (a, γ…, b, shapes…)."""
-        count, size = linear.shape
+        """The value alone (order 0), or with gradient and Hessian (2), at each row of `linear`."""
+        (count, size), direct = linear.shape, self._direct(linear)
         sums = [np.zeros((count, *(size,) * rank)) for rank in range(order + 1)]
         for piece in self._kept or self._pieces():
-            step = max(1, _CHUNK // piece.design.shape[2])
+            step = max(1, _CHUNK // piece.columns.shape[2])
             if count <= step:
-                self._add(piece, linear, samples, sums)
+                self._add(piece.of(samples), direct, sums)
                 continue
             for start in range(0, count, step):
                 part = slice(start, start + step)
-                self._add(piece, linear[part], samples[part], [each[part] for each in sums])
+                self._add(piece.of(samples[part]), direct[part], [each[part] for each in sums])
 
-        # The density of z becomes that of y.
-        at = self._columns - 1
-        b, exact = linear[:, at], self._exact if len(self._exact) == 1 else self._exact[samples]
-        sums[0] += exact * np.log(b)
+        exact = self._exact if len(self._exact) == 1 else self._exact[samples]  # the density of z becomes that of y
+        sums[0] -= exact * linear[:, SPREAD]
         if order:
-            sums[1][:, at] += exact / b
-            sums[2][:, at, at] -= exact / (b * b)
+            sums[1][:, SPREAD] -= exact
+            if self._stretch is not None:
+                (value, gradient, hessian), jacobian, b = sums, self._direct_slopes(linear), self._n_raw + 1
+                hessian = jacobian.mT @ hessian @ jacobian
+                hessian[:, b, self._stretch] -= gradient[:, self._stretch]
+                hessian[:, self._stretch, b] -= gradient[:, self._stretch]
+                return [value, (gradient[:, None] @ jacobian)[:, 0], hessian]
         return sums
 
-    def _add(self, piece: _Piece, linear: np.ndarray, samples: np.ndarray, sums: list[np.ndarray]) -> None:
-        formula, design, weighted, width = piece
-        if len(design) > 1:
-            design, weighted, width = design[samples], weighted[samples], None if width is None else width[samples]
-        d = self._columns
-        direct = d if width is None else d - 1  # from here on, the term takes the parameters as they are
-        z = linear[:, :d] @ design[0] if len(design) == 1 else (linear[:, None, :d] @ design)[:, 0]
-        inputs = z, *linear.T[direct:, :, None], *([] if width is None else [width])
+    def _direct(self, linear: np.ndarray) -> np.ndarray:
+        """With the coefficients of an effect on time replaced by their own in z."""
+        if self._stretch is None:
+            return linear
+        direct = linear.copy()
+        direct[:, self._stretch] *= -linear[:, self._n_raw + 1, None]
+        return direct
+
+    def _direct_slopes(self, linear: np.ndarray) -> np.ndarray:
+        jacobian, b = np.tile(np.eye(linear.shape[1]), (len(linear), 1, 1)), self._n_raw + 1
+        if self._stretch is not None:
+            jacobian[:, self._stretch] *= -linear[:, b, None, None]
+            jacobian[:, self._stretch, b] = -linear[:, self._stretch]
+        return jacobian
+
+    def _inputs(self, piece: _Piece, direct: np.ndarray) -> list[Any]:
+        columns, used = piece.columns, piece.term.used
+        if len(columns) == 1:
+            wide = [direct[:, at] @ columns[0, part] for part, at in self._wide]
+        else:
+            wide = [(direct[:, None, at] @ columns[:, part])[:, 0] for part, at in self._wide]
+        return [*wide, *(direct.T[used, :, None] if len(used) else ()), piece.constant]
+
+    def _add(self, piece: _Piece, direct: np.ndarray, sums: list[np.ndarray]) -> None:
+        (formula, columns, weighted, _), inputs = piece, self._inputs(piece, direct)
         if len(sums) == 1:
-            sums[0] += np.vecdot(formula.program(0)(*inputs)[0], weighted[:, 0])
+            terms = formula.smooth.program(0)(*inputs)[0]
+            total = np.vecdot(terms, weighted[:, 0])
+            if len(columns) > 1 and np.isnan(total).any():
+                total = np.vecdot(np.where(weighted[:, 0] == 0, 0.0, terms), weighted[:, 0])
+            sums[0] += total
             return
 
         value, gradient, hessian = sums
-        terms = formula.program(2).stacked(z.shape, *inputs)
+        terms = formula.smooth.program(2).stacked(inputs[0].shape, *inputs)
         moments = terms.transpose(1, 0, 2) @ weighted.mT
-        k = 1 + linear.shape[1] - direct
-        if not np.isfinite(moments).all() and (finite := np.isfinite(moments[:, 0, 0])).any():
-            # Where a term has gone flat, far in a tail, its derivatives are 0 × inf.
-            np.copyto(terms[1:], 0.0, where=np.isnan(terms[1:]) & finite[:, None] & (abs(z) > 100))
+        if not np.isfinite(moments).all():
+            _mend(terms, formula.smooth, 2, inputs, weighted[:, 0])
             moments = terms.transpose(1, 0, 2) @ weighted.mT
         value += moments[:, 0, 0]
-        gradient[:, :d] += moments[:, 1]
-        hessian[:, :d, :d] += (terms[k + 1, :, None] * weighted) @ design.mT
-        if k > 1:
-            second = moments[:, k + 1 :].reshape(-1, k, k, d)
-            gradient[:, direct:] += moments[:, 2 : k + 1, 0]
-            hessian[:, direct:, :d] += second[:, 1:, 0]
-            hessian[:, :d, direct:] += second[:, 1:, 0].mT
-            hessian[:, direct:, direct:] += second[:, 1:, 1:, 0]
+        n_wide, k = len(self._wide), len(self._wide) + len(formula.active)
+        for v, (part, at) in enumerate(self._wide):
+            gradient[:, at] += moments[:, 1 + v, part]
+            row = 1 + k + v * k
+            for w, (other, there) in enumerate(self._wide[: v + 1]):
+                block = (terms[row + w, :, None] * weighted[:, part]) @ columns[:, other].mT
+                hessian[:, at, there] += block
+                if w < v:
+                    hessian[:, there, at] += block.mT
+            if formula.active:
+                hessian[:, formula.across, at] += (cross := moments[:, row + n_wide : row + k, part])
+                hessian[:, at, formula.across] += cross.mT
+        if formula.active:
+            gradient[:, formula.across] += moments[:, 1 + n_wide : 1 + k, 0]
+            hessian[:, formula.down, formula.across] += moments[:, 1 + k :, 0].reshape(-1, k, k)[:, n_wide:, n_wide:]
+
+    def by_row(self, block: Block, formula: Term, linear: np.ndarray, order: int = 0) -> np.ndarray:
+        """Unweighted, at a point for each of a block's samples: (points, rows) of values, or at order 1 of scores."""
+        piece = self._piece(block, formula, slice(None))
+        inputs = self._inputs(piece, self._direct(linear))
+        terms = formula.smooth.program(order).stacked(inputs[0].shape, *inputs)
+        if not order:
+            return terms[0]
+        if not np.isfinite(terms).all():
+            _mend(terms, formula.smooth, 1, inputs, block.weight)
+        scores = np.zeros((*linear.shape, terms.shape[2]))
+        for slope, (part, at) in zip(terms[1:], self._wide, strict=False):
+            scores[:, at] = slope[:, None] * piece.columns[:, part]
+        scores[:, formula.across] = terms[1 + len(self._wide) :].transpose(1, 0, 2)
+        scores[:, SPREAD] -= formula.is_density
+        return scores.mT @ self._direct_slopes(linear)
+
+    def scores(self, linear: np.ndarray) -> Iterator[tuple[Block, np.ndarray]]:
+        """Each block, with its rows' scores."""
+        return ((block, self.by_row(block, each, linear, 1)) for block, each in zip(self.blocks, self._terms, strict=True))
+
+
+def _shifted(part: slice, by: int) -> slice:
+    return slice(part.start + by, part.stop + by)
+
+
+def _mend(terms: np.ndarray, smooth: Smooth, order: int, inputs: list[Any], weights: np.ndarray) -> None:
+    """Padding counts for nothing, and where a term has gone flat, far in a tail, its derivatives are 0 × inf."""
+    np.copyto(terms, 0.0, where=weights == 0)
+    spoilt = ~np.isfinite(terms[1:]).all(axis=0) & np.isfinite(terms[0]).all(axis=1, keepdims=True)
+    if spoilt.any():
+        again = [each if each is None else np.broadcast_to(each, spoilt.shape)[spoilt] for each in inputs]
+        slopes = smooth.program(order).careful.stacked(again[0].shape, *again)[1:]
+        is_flat = (abs(terms[0, spoilt]) < 1e-14) | (abs(again[0]) > 100)
+        terms[1:, spoilt] = np.where(is_flat & np.isnan(slopes), 0.0, slopes)

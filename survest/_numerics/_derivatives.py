@@ -144,6 +144,13 @@ class Smooth:
             self._formulas = function(*self._inputs)
         self._programs: dict[int, Program] = {}
 
+    @classmethod
+    def of(cls, formulas: Sequence[Value], inputs: list[Expr], n_variables: int) -> "Smooth":
+        """From formulas that are traced already. The variables are the first of the inputs."""
+        smooth = cls(lambda *_: formulas, n_variables)
+        smooth._inputs = inputs
+        return smooth
+
     def program(self, order: int) -> Program:
         """Its outputs are laid out as by `with_derivatives`."""
         if order not in self._programs:

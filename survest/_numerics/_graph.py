@@ -7,6 +7,8 @@ behind the outputs asked for, so a formula may compute more than any one caller 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
+from functools import cached_property
 from operator import itemgetter
 from typing import Any
 from weakref import WeakValueDictionary
@@ -127,6 +129,12 @@ def in_order(outputs: Iterable[Value], known: Any = ()) -> list[Expr]:
     return list(ordered.values())
 
 
+_CAREFUL: dict[Any, Callable[[Any, Any], np.ndarray]] = {
+    np.multiply: lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b),
+    np.divide: lambda a, b: np.where((a == 0) | np.isinf(b), 0.0, a / b),
+}
+
+
 class Program:
     """Straight-line NumPy calls from inputs to outputs. Callers silence floating-point warnings."""
 
@@ -151,6 +159,13 @@ class Program:
             fetch = itemgetter(*sources) if len(sources) > 1 else itemgetter(slice(sources[0], sources[0] + 1))
             self._steps.append((slot[id(node)], node.op, fetch))
         self._outputs = [place(value) for value in outputs]
+
+    @cached_property
+    def careful(self) -> Program:
+        """A slower twin in which 0 × inf is 0. Far in a tail, a derivative that has vanished is such a product."""
+        twin = copy(self)
+        twin._steps = [(target, _CAREFUL.get(op, op), fetch) for target, op, fetch in self._steps]
+        return twin
 
     def __call__(self, *inputs: Any) -> list[np.ndarray]:
         slots = self._slots.copy()

@@ -6,20 +6,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from survest.data._lifetimes import Lifetimes
+from survest.data._lifetimes import Lifetimes, cluster_codes, columns_of, trusted
 
 
 class Batch(NamedTuple):
-    """The columns of `Lifetimes`, with a row per sample. Shorter samples are padded with weight 0."""
+    """The columns of `Lifetimes`, and any covariates, with a row per sample. Shorter samples are padded with weight 0."""
 
     lower: np.ndarray
     upper: np.ndarray
     entry: np.ndarray | None = None
     weights: np.ndarray | None = None
+    clusters: np.ndarray | None = None  # codes from 0
+    X: np.ndarray | None = None  # (samples, rows, coefficients)
 
     @classmethod
-    def of(cls, lifetimes: Lifetimes) -> Batch:
-        return cls._make(None if column is None else column[None] for column in lifetimes._columns)
+    def of(cls, lifetimes: Lifetimes, X: np.ndarray | None = None) -> Batch:
+        held = columns_of(lifetimes)
+        columns = held.lower, held.upper, held.entry, held.weights, cluster_codes(lifetimes), X
+        return cls._make([None if column is None else column[None] for column in columns])
 
     @classmethod
     def right_censored(cls, times: np.ndarray, failed: np.ndarray) -> Batch:
@@ -39,8 +43,9 @@ class Batch(NamedTuple):
 
     def lifetimes(self, sample: int = 0) -> Lifetimes:
         """One sample, without its padding."""
-        return Lifetimes._trusted(*self.take((sample, self.counts[sample] > 0)))
+        one = self._replace(X=None).take((sample, self.counts[sample] > 0))
+        return trusted(one.lower, one.upper, one.entry, one.weights, clusters=one.clusters)
 
     def scaled(self, factor: np.ndarray) -> Batch:
         entry = None if self.entry is None else self.entry * factor
-        return Batch(self.lower * factor, self.upper * factor, entry, self.weights)
+        return self._replace(lower=self.lower * factor, upper=self.upper * factor, entry=entry)

@@ -19,12 +19,21 @@ from survest._numerics._logspace import (
     softplus,
 )
 from survest.families._family import Family
-from survest.families._law import Law, Tails
+from survest.families._law import Law, Tails, normal_log_hazard, normal_quantile
 from survest.families._parameters import REAL, Parameter, exponent, rate, scale
 
 
 class Builtin(Family):
     """A family written in coordinates. It has no cured fraction unless it says so."""
+
+    _shift_effect: str | None = None  # the effect that only shifts z, by 1/`_power` of its size
+    _power = 1.0
+
+    def _absorbed(self, effect: str, raw: Sequence[Value], eta: Value) -> list[Value] | None:
+        if effect != self._shift_effect:
+            return super()._absorbed(effect, raw, eta)
+        location, log_spread, *shapes = raw
+        return [location - np.exp(log_spread) * eta / self._power, log_spread, *shapes]
 
     def _reach(self, *shapes: Value) -> Tails | None:
         return None
@@ -33,7 +42,7 @@ class Builtin(Family):
 class Weibull(Builtin):
     _parameters: tuple[Parameter, ...] = (scale("lambda"), exponent("rho"))
     _percentile_pairs = np.array([[0.39777, 0.82111], [0.1673068, 0.97366352]])
-    _power = 1.0
+    _shift_effect: str | None = "hazard"
 
     def _law(self, z: Value, *shapes: Value) -> Law:
         return Law.of_hazard(self._power * z, self._power * z + float(np.log(self._power)))
@@ -54,6 +63,7 @@ class Rayleigh(Weibull):
 class Frechet(Weibull):
     _parameters: tuple[Parameter, ...] = (scale(), exponent())
     _percentile_pairs = 1 - Weibull._percentile_pairs[:, ::-1]
+    _shift_effect = None
 
     def _law(self, z: Value, *shapes: Value) -> Law:
         return super()._law(-z).mirrored()
@@ -82,21 +92,12 @@ class InverseWeibull(Frechet):
         return [raw[0] * np.exp(-raw[1]), -raw[1]]
 
 
-def _normal_log_hazard(z: Value) -> Value:
-    late = -np.log(special.erfcx(np.sqrt(0.5) * z)) - LOG_HALF - LOG_ROOT_TWO_PI
-    return np.where(z > 0, late, -0.5 * z * z - LOG_ROOT_TWO_PI - special.log_ndtr(-z))
-
-
-def normal_quantile(tails: Tails) -> Value:
-    return np.where(tails.logit < 0, 1.0, -1.0) * special.ndtri_exp(np.minimum(*tails))
-
-
 class LogNormal(Builtin):
     _parameters = (Parameter("mu", REAL, "location"), Parameter("sigma", role="spread"))
+    _shift_effect = "probit"
 
     def _law(self, z: Value, *shapes: Value) -> Law:
-        tails = special.log_ndtr(z), special.log_ndtr(-z)
-        return Law(*tails, -0.5 * z * z - LOG_ROOT_TWO_PI, _normal_log_hazard(z), _normal_log_hazard(-z))
+        return Law.normal(z)
 
     def _quantile(self, tails: Tails, *shapes: Value) -> Value:
         return normal_quantile(tails)
@@ -104,6 +105,7 @@ class LogNormal(Builtin):
 
 class LogLogistic(Builtin):
     _parameters = (scale("alpha"), exponent("beta"))
+    _shift_effect = "odds"
 
     def _law(self, z: Value, *shapes: Value) -> Law:
         return Law.logistic(z)
@@ -159,6 +161,7 @@ class Gompertz(Builtin):
     """With x = rate·t and growth = shape/rate, the hazard of x is exp(growth·x)."""
 
     _parameters: tuple[Parameter, ...] = (Parameter("shape", REAL, starts=(0.0, -0.3, 2.5)), rate())
+    _hazard_factor = 1
 
     def _law(self, z: Value, *shapes: Value) -> Law:
         exponent = self._growth(*shapes) * np.exp(z)
@@ -217,7 +220,7 @@ class Lomax(Burr12):
 
 class Pareto(Builtin):
     _parameters = (exponent(), scale())
-    _threshold = 1
+    _threshold, _hazard_factor = 1, 0
 
     def _law(self, z: Value, *shapes: Value) -> Law:
         # Below the threshold the log CDF is hugely negative but finite, which keeps a transform's derivatives at 0.
@@ -246,6 +249,7 @@ class Lindley(Builtin):
 
 class Chen(Builtin):
     _parameters = (Parameter("rate"), exponent())
+    _hazard_factor = 0
 
     def _law(self, z: Value, *shapes: Value) -> Law:
         return Law.of_hazard(shapes[0] + log_expm1_exp(z), shapes[0] + z + np.exp(z))
@@ -274,7 +278,7 @@ class GeneralizedHalfNormal(Builtin):
         x = np.exp(z)
         log_cdf = np.where(z < -20, z + self._log_peak, np.log(special.erf(np.sqrt(0.5) * x)))
         law = Law.of(Tails.balanced(log_cdf, special.log_ndtr(-x) - LOG_HALF), z + self._log_peak - 0.5 * x * x)
-        return law._replace(log_hazard=z + _normal_log_hazard(x))
+        return law._replace(log_hazard=z + normal_log_hazard(x))
 
     def _quantile(self, tails: Tails, *shapes: Value) -> Value:
         early = np.log(np.sqrt(2) * special.erfinv(np.exp(tails.log_cdf)))

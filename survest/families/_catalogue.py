@@ -1,12 +1,11 @@
 """The families that have names."""
 
 from collections.abc import Callable
-from functools import lru_cache, partial
-from typing import Any
+from functools import partial
 
-from survest.exceptions import _unknown_name
 from survest.families import _baselines as base
 from survest.families._family import Family
+from survest.families._registry import get_family, list_families, register
 from survest.families._transforms import (
     Cure,
     Exponentiated,
@@ -17,6 +16,8 @@ from survest.families._transforms import (
     PowerSeries,
     ProportionalHazards,
 )
+
+__all__ = ["get_family", "list_families"]
 
 _SERIES = ("poisson", "geometric", "logarithmic", "binomial")
 
@@ -77,50 +78,4 @@ _ALIASES = {
     "EEB": "exponentiated_exponential_binomial",
     "Kw-GHN": "kumaraswamy_generalized_half_normal",
 }
-
-
-def _spelling(name: str) -> str:
-    return name.lower().replace("-", "").replace("_", "").replace(" ", "")
-
-
-_BY_SPELLING = {_spelling(alias): name for alias, name in ({name: name for name in _CATALOGUE} | _ALIASES).items()}
-
-
-def list_families() -> list[str]:
-    """The names of all the families in the catalogue."""
-    return list(_CATALOGUE)
-
-
-def get_family(name: str | Family, **options: Any) -> Family:
-    """Look a family up.
-
-    Parameters
-    ----------
-    name : str or Family
-        A name from `list_families` or an alias such as "IWP", in any letter case. A family is returned as it is.
-    **options
-        ``m``, the largest count, for the binomial families.
-
-    Examples
-    --------
-    >>> get_family("iwp")(rate=2, shape=3.5, theta=1.5)
-    inverse_weibull_poisson(rate=2, shape=3.5, theta=1.5)
-    """
-    if isinstance(name, Family) and not options:
-        return name
-    if not isinstance(name, str):
-        raise ValueError(f"A family is a name or an instance of Family, and only a name takes options; got {name!r}.")
-    if (known := _BY_SPELLING.get(_spelling(name))) is None:
-        raise _unknown_name("family", name, [*_CATALOGUE, *_ALIASES])
-    if unknown := options.keys() - ({"m"} if known.endswith("binomial") else set()):
-        raise ValueError(
-            f"{known} has no option {unknown.pop()!r}. Parameters go in a second call: get_family(name)(...)."
-        )
-    return _made(known, **{key: value for key, value in options.items() if value is not None})
-
-
-@lru_cache(maxsize=256, typed=True)
-def _made(name: str, **options: Any) -> Family:
-    family = _CATALOGUE[name](**options)
-    family._catalogue_entry = name, {key: int(value) for key, value in options.items()}
-    return family
+register(_CATALOGUE, _ALIASES)

@@ -177,3 +177,27 @@ class Curves:
 
 
 _DEEP = -1e7  # a log survival beyond which the hazard is constant, to seven digits, over the life that is left
+
+
+# What other packages may ask of a law, whose own members are private because users hold it.
+
+
+def logs(law: Curves, y: Any, *fields: str) -> list[np.ndarray]:
+    """Fields of the `Law` of log T, at finite y."""
+    return law._logs(y, *fields)
+
+
+def tails_at_infinity(law: Curves) -> Tails:
+    return law._limit()
+
+
+def log_quantile(law: Curves, tails: Tails) -> np.ndarray:
+    return law._log_quantile(tails)
+
+
+def survival_after(law: Curves, extra: Any, age: Any = None) -> np.ndarray:
+    return np.asarray(law._survival_after(extra, age))
+
+
+def remaining_life(law: Curves, survival: Any, age: Any) -> np.ndarray:
+    return law._remaining_life(survival, age)

@@ -5,19 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cached_property
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 from scipy.optimize import minimize_scalar
 
 from survest._numerics._logspace import log1mexp
 from survest._numerics._quadrature import log_integral
+from survest.families._areas import areas
 from survest.families._curves import _DEEP, Curves, as_times, quiet
-from survest.families._law import Tails
-
-if TYPE_CHECKING:
-    from survest.families._family import Family
+from survest.families._law import Law, Tails
+from survest.families._parameters import FAR
 
 
 def _each(function: Callable[[float], float], values: ArrayLike) -> Any:
@@ -41,13 +41,10 @@ class Distribution(Curves):
     @cached_property
     def _knots(self) -> np.ndarray:
         """Log times that resolve the law: its quantiles, then ever longer strides into both tails."""
-        share = Tails.of_logit(np.sinh(np.linspace(-5.5, 5.5, 45)))
-        limit = self._limit()
-        tails = Tails(share.log_cdf + limit.log_cdf, np.logaddexp(share.log_sf + limit.log_cdf, limit.log_sf))
-        inner = self._log_quantile(tails)
+        inner = self._log_quantile(Tails.of_logit(np.sinh(np.linspace(-5.5, 5.5, 45))).within(self._limit()))
         inner = np.unique(inner[np.isfinite(inner)])
         gaps = np.diff(inner)
-        below, above = (np.geomspace(max(gap, 1e-6 * gaps.max()) / 15, 1e6 * gaps.max(), 60) for gap in gaps[[0, -1]])
+        below, above = (np.geomspace(max(gap, 1e-6 * gaps.max()) / 15, 1e3 * gaps.max(), 45) for gap in gaps[[0, -1]])
         return np.concatenate([inner[0] - below[::-1], inner, inner[-1] + above])
 
     @quiet
@@ -156,6 +153,14 @@ class Distribution(Curves):
 
         return _each(at, t)
 
+    def _area(self, age: Any, upper: Any) -> np.ndarray:
+        """The mean time lived before `upper` by the units that reach `age`. A subclass may hold arrays of laws."""
+
+        def at(age: float, upper: float) -> float:
+            return np.exp(self._log_integral(lambda y: y, age, upper, "log_sf") - self.logsf(age))
+
+        return np.vectorize(at, otypes=[float])(age, upper)
+
     def _expectation(self, function: Callable[[np.ndarray], np.ndarray]) -> float:
         """E[function(log T)] over the finite lifetimes; the cusp at a change of sign is smoothed away."""
 
@@ -184,36 +189,84 @@ class Distribution(Curves):
 
     def order_statistic(self, k: int, n: int) -> Distribution:
         """The distribution of the k-th smallest of n lifetimes."""
-        from survest.families._derived import OrderStatistic
-
         if not (isinstance(k, Integral) and isinstance(n, Integral) and 1 <= k <= n):
             raise ValueError(f"An order statistic needs whole numbers with 1 ≤ k ≤ n, not k = {k!r} and n = {n!r}.")
         return OrderStatistic(self, k, n)
 
 
+class OrderStatistic(Distribution):
+    """The k-th smallest of n lifetimes."""
+
+    def __init__(self, base: Distribution, k: int, n: int) -> None:
+        self._base, self._k, self._n = base, k, n
+        self._ranks = k, n - k + 1  # from below and from above
+
+    def _tails(self, base: Tails) -> Tails:
+        def log_beta_cdf(a: int, b: int, log_x: np.ndarray, log_rest: np.ndarray) -> np.ndarray:
+            direct = np.log(special.betainc(a, b, np.exp(log_x)))
+            tiny = np.where(direct < -500, np.exp(log_x), 0.0)
+            series = a * log_x + b * log_rest + np.log(special.hyp2f1(a + b, 1, a + 1, tiny) / a) - special.betaln(a, b)
+            return np.where(direct < -500, series, direct)
+
+        below, above = self._ranks
+        return Tails.balanced(log_beta_cdf(below, above, *base), log_beta_cdf(above, below, *base.mirrored()))
+
+    def _logs(self, y: np.ndarray, *fields: str) -> list[np.ndarray]:
+        base, (below, above) = Law(*self._base._logs(y, *Law._fields)), self._ranks
+        others = sum((rank - 1) * tail for rank, tail in zip(self._ranks, base.tails, strict=True) if rank > 1)
+        log_pdf = base.log_pdf + others - special.betaln(below, above)
+        law = base.reshaped(self._tails(base.tails), log_pdf, np.log(below), np.log(above))
+        return [getattr(law, field) for field in fields]
+
+    def _limit(self) -> Tails:
+        return self._tails(self._base._limit())
+
+    def _invert(self, tails: Tails, guess: Any = 0.0) -> np.ndarray:
+        (below, above), (cdf, sf) = self._ranks, np.exp(tails)
+        base = np.log(special.betaincinv(below, above, cdf)), np.log(special.betaincinv(above, below, sf))
+        return self._base._log_quantile(Tails.balanced(*base))
+
+    def __repr__(self) -> str:
+        return f"{self._base!r}.order_statistic({self._k}, {self._n})"
+
+
 class Member(Distribution):
     """A family at one point. Inside the library the coordinates may be arrays, which broadcast against the times."""
 
-    def __init__(self, family: Family, raw: Any, parameters: dict[str, float] | None = None) -> None:
+    def __init__(self, family: Any, raw: Any, parameters: dict[str, float] | None = None) -> None:
         self._family, self._raw, self._given = family, raw, parameters
 
     def _logs(self, y: np.ndarray, *fields: str) -> list[np.ndarray]:
-        values = self._family._in_log_time(*fields)(*self._raw, y)[0]
+        values = self._family._form.in_log_time(*fields)(*self._raw, y)[0]
         return [values[..., index] for index in range(len(fields))]
 
     def _limit(self) -> Tails:
-        log_cdf, log_sf = np.moveaxis(self._family._at_infinity()(*self._raw)[0], -1, 0)
-        return Tails(log_cdf, np.where(log_sf < -1e100, -np.inf, log_sf))
+        log_cdf, log_sf = np.moveaxis(self._family._form.at_infinity(*self._raw)[0], -1, 0)
+        return Tails(log_cdf, np.where(log_sf < -0.1 * FAR, -np.inf, log_sf))
 
     def _invert(self, tails: Tails, guess: Any = 0.0) -> np.ndarray:
-        y = self._family._log_quantile()(*self._raw, *tails)[0][..., 0]
+        y = self._family._form.log_quantile(*self._raw, *tails)[0][..., 0]
         return np.where(np.isnan(y) & np.isinf(tails.logit), tails.logit, y)
 
     def _log_quantile(self, tails: Tails) -> np.ndarray:
         y = super()._log_quantile(tails)
         return np.minimum(y, self._raw[0]) if self._family._threshold < 0 else y
 
+    def _area(self, age: Any, upper: Any) -> np.ndarray:
+        return areas(lambda *raw: Member(self._family, raw), self._raw, age, upper)
+
     @quiet
     def __repr__(self) -> str:
-        values = self._given or dict(zip(self._family.parameter_names, self._family._values(self._raw), strict=True))
-        return f"{self._family.name}({', '.join(f'{name}={value:.6g}' for name, value in values.items())})"
+        form = self._family._form
+        values = self._given or dict(zip(form.names, form.values(self._raw), strict=True))
+        return f"{form.name}({', '.join(f'{name}={value:.6g}' for name, value in values.items())})"
+
+
+def parameters_of(law: Any, family: Any) -> dict[str, float] | None:
+    """The values that a law was made with, if it is a member of this family."""
+    return law._given if isinstance(law, Member) and law._family == family else None
+
+
+def area(law: Distribution, age: Any = 0.0, upper: Any = np.inf) -> np.ndarray:
+    """E[min(T, upper) − age | T > age], for arrays of laws too."""
+    return quiet(law._area)(age, upper)

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from survest._numerics._derivatives import Derivative, Smooth
-from survest._numerics._graph import Expr, Value, symbols
+from survest._numerics._derivatives import Derivative
+from survest._numerics._graph import Expr, Value
 from survest._numerics._logspace import log1mexp
 from survest.exceptions import _unknown_name
+from survest.families._distribution import Distribution, Member
+from survest.families._form import Form
 from survest.families._law import Law, Tails, numeric_inverse
 from survest.families._parameters import REAL, UNIT, Parameter, exponent, scale
-
-if TYPE_CHECKING:
-    from survest.families._distribution import Distribution
 
 _KINDS: dict[str, Callable[[str], Parameter]] = {
     "scale": scale,
@@ -25,8 +24,7 @@ _KINDS: dict[str, Callable[[str], Parameter]] = {
     "real": lambda name: Parameter(name, REAL),
     "probability": lambda name: Parameter(name, UNIT),
 }
-_TRACED: dict[Any, dict[Any, Any]] = {}  # shared by equal families, so that a clone traces nothing again
-_DERIVED = ("_parameters", "_shapes", "_slots", "_traced")
+_DERIVED = ("_parameters", "_form")
 
 
 class Family:
@@ -55,12 +53,10 @@ class Family:
     0.2
     """
 
-    # Inside, a family is a standard law of z = (log t − location)/spread, with unbounded shape coordinates. A point
-    # of it is `raw` = (location, log spread, *shapes), where a family that lacks one of the first two has 0.
-
     parameters: Mapping[str, str] = {}
     _catalogue_entry: tuple[str, dict[str, Any]] | None = None
     _percentile_pairs: Any = None  # published probabilities for two-percentile estimates of location and spread
+    _hazard_factor: int | None = None  # the parameter that multiplies the hazard, if one does
     _threshold = 0  # 1 if the support starts at z = 0, and −1 if it ends there
 
     def log_survival(self, x: Any, **shapes: Any) -> Any:
@@ -79,19 +75,18 @@ class Family:
     @property
     def parameter_names(self) -> tuple[str, ...]:
         """The parameters, in order."""
-        return tuple(each.name for each in self._parameters)
+        return self._form.names
 
     def __call__(self, *values: float, **named: float) -> Distribution:
         """The member of the family with these parameters, given in order or by name."""
-        from survest.families._distribution import Member
-
         names = self.parameter_names
-        given = self._checked([*zip(names, values, strict=False), *named.items()])
+        given = self._form.checked([*zip(names, values, strict=False), *named.items()])
         if len(given) < len(names) or len(values) > len(names):
             raise ValueError(f"{self.name} needs one value for each of {', '.join(names)}.")
-        linked = [each.domain.link(given[each.name]) for each in self._parameters]
+        linked = [each.domain.link(given[each.name]) for each in self._form.parameters]
         with np.errstate(all="ignore"):
-            return Member(self, np.array(self._to_raw(linked), dtype=float), {name: given[name] for name in names})
+            raw = np.array(self._form.to_raw(linked), dtype=float)
+        return Member(self, raw, {name: given[name] for name in names})
 
     def __repr__(self) -> str:
         if self._catalogue_entry is None:
@@ -151,16 +146,16 @@ class Family:
                 corners = np.array(np.meshgrid(*([-1.0, 1.0] for _ in shapes), 0.0))[:-1]
                 return bool(np.any(self._user_tails(np.array(np.inf), *corners)[0].log_sf > -30))
 
-        return self._user_tails(700.0, *shapes)[0] if self._cached("probe", can_be_cured) else None
+        return self._user_tails(700.0, *shapes)[0] if self._form.cached("probe", can_be_cured) else None
 
     def _to_raw(self, linked: Sequence[Value]) -> list[Value]:
-        raw: list[Value] = [0.0] * (self._n_raw)
-        for each, slot, value in zip(self._parameters, self._slots, linked, strict=True):
+        raw: list[Value] = [0.0] * self._form.n_raw
+        for each, slot, value in zip(self._parameters, self._form.every_slot, linked, strict=True):
             raw[slot] = each.coordinate(value)
         return raw
 
     def _to_linked(self, raw: Sequence[Value]) -> list[Value]:
-        return [each.linked(raw[slot]) for each, slot in zip(self._parameters, self._slots, strict=True)]
+        return [each.linked(raw[slot]) for each, slot in zip(self._parameters, self._form.every_slot, strict=True)]
 
     def _describe(self) -> str:
         return type(self).__name__
@@ -170,94 +165,39 @@ class Family:
         state = self.__getstate__() | {"_catalogue_entry": None}
         return type(self), repr([(key, np.asarray(state[key]).tolist()) for key in sorted(state)])
 
+    def _structure(self) -> tuple[Any, ...]:
+        """Equal for families with the same formulas, wherever their placed parameters lie."""
+        return self._identity()
+
+    def _placed_values(self) -> list[float]:
+        """The linked values of the placed parameters."""
+        return []
+
+    def _absorbed(self, effect: str, raw: Sequence[Value], eta: Value) -> list[Value] | None:
+        """The member that an effect on "hazard", "odds" or "probit" makes of this one, if it is always a member."""
+        if effect != "hazard" or self._hazard_factor is None:
+            return None
+        linked = self._to_linked(raw)
+        linked[self._hazard_factor] = linked[self._hazard_factor] + eta
+        return self._to_raw(linked)
+
     # What follows from it.
 
     @cached_property
-    def _shapes(self) -> list[Parameter]:
-        return [each for each in self._parameters if each.role == "shape"]
-
-    @cached_property
-    def _slots(self) -> list[int]:
-        """Each parameter's place in `raw`."""
-        shapes = iter(range(2, 2 + len(self._parameters)))
-        return [("location", "spread").index(p.role) if p.role != "shape" else next(shapes) for p in self._parameters]
-
-    @property
-    def _n_raw(self) -> int:
-        return 2 + len(self._shapes)
-
-    @property
-    def _can_be_cured(self) -> bool:
-        return self._cached("has reach", lambda: self._reach(*symbols(len(self._shapes))) is not None)
-
-    @cached_property
-    def _traced(self) -> dict[Any, Any]:
-        return _TRACED.setdefault(self._identity(), {})
-
-    def _cached(self, key: Any, make: Callable[[], Any]) -> Any:
-        if key not in self._traced:
-            with np.errstate(all="ignore"):
-                self._traced[key] = make()
-        return self._traced[key]
-
-    def _in_log_time(self, *fields: str) -> Smooth:
-        """Fields of the law of log T, as a function of `raw` and of log t."""
-
-        def formulas(location: Value, log_spread: Value, *rest: Value) -> list[Value]:
-            law = self._law((rest[-1] - location) * np.exp(-log_spread), *rest[:-1])
-            return [getattr(law, field) - (log_spread if field in Law._fields[2:] else 0.0) for field in fields]
-
-        return self._cached(fields, lambda: Smooth(formulas, self._n_raw, 1))
-
-    def _log_quantile(self) -> Smooth:
-        """log t, as a function of `raw` and of the two log tails."""
-
-        def formulas(location: Value, log_spread: Value, *rest: Value) -> list[Value]:
-            return [location + np.exp(log_spread) * self._quantile(Tails(*rest[-2:]), *rest[:-2])]
-
-        return self._cached("quantile", lambda: Smooth(formulas, self._n_raw, 2))
-
-    def _at_infinity(self) -> Smooth:
-        """The two log tails at infinity, as a function of `raw`."""
-
-        def formulas(*raw: Value) -> Tails:
-            return self._reach(*raw[2:]) or Tails(0.0, -np.inf)
-
-        return self._cached("infinity", lambda: Smooth(formulas, self._n_raw))
-
-    def _linked_map(self) -> Smooth:
-        """The linked parameters, as a function of `raw`."""
-        return self._cached("linked", lambda: Smooth(lambda *raw: self._to_linked(raw), self._n_raw))
-
-    def _values(self, raw: Any) -> list[Value]:
-        """The public parameters."""
-        return [each.domain.unlink(u) for each, u in zip(self._parameters, self._to_linked(raw), strict=True)]
+    def _form(self) -> Form:
+        return Form(self)
 
     def _solve(self, tails: Tails, guess: Value, *shapes: Value) -> Value:
-        return self._cached("inverse", lambda: numeric_inverse(self._law, len(shapes)))(tails, guess, *shapes)
+        return self._form.cached("inverse", lambda: numeric_inverse(self._law, len(shapes)))(tails, guess, *shapes)
 
     def _user_tails(self, z: Value, *shapes: Value) -> tuple[Tails, int]:
         """The tails from a user's formula, and which of the two it gives."""
         names = [name for name, kind in self.parameters.items() if kind not in ("scale", "exponent")]
-        values = [each.domain.unlink(each.linked(shape)) for each, shape in zip(self._shapes, shapes, strict=True)]
+        values = [each.domain.unlink(each.linked(shape)) for each, shape in zip(self._form.shapes, shapes, strict=True)]
         given = int(type(self).log_survival is not Family.log_survival)
         tail = (self.log_cdf, self.log_survival)[given](np.exp(z), **dict(zip(names, values, strict=True)))
         return Tails(log1mexp(tail), tail) if given else Tails(tail, log1mexp(tail)), given
 
-    def _find(self, name: Any) -> int:
-        """A parameter's position, from its name with or without the trailing underscore."""
-        names = self.parameter_names
-        if (bare := str(name).removesuffix("_")) not in names:
-            raise _unknown_name(f"{self.name} parameter", name, names)
-        return names.index(bare)
 
-    def _checked(self, values: Sequence[tuple[Any, Any]]) -> dict[str, float]:
-        checked = {}
-        for name, value in values:
-            each = self._parameters[self._find(name)]
-            if each.name in checked:
-                raise ValueError(f"The parameter {each.name} is given twice.")
-            if not (isinstance(value, int | float | np.number) and each.domain.low < value < each.domain.high):
-                raise ValueError(f"The parameter {each.name} must be {each.domain.description}, not {value!r}.")
-            checked[each.name] = float(value)
-        return checked
+def form_of(family: Family) -> Form:
+    return family._form

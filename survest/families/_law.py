@@ -6,10 +6,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
-from survest._numerics._derivatives import primitive
+from survest._numerics._derivatives import LOG_ROOT_TWO_PI, primitive
 from survest._numerics._graph import Program, Value, symbols
-from survest._numerics._logspace import LOG_HALF, log1mexp, log_failed, log_neg_log, softplus
+from survest._numerics._logspace import LOG_HALF, log1mexp, log_add, log_failed, log_neg_log, softplus
 from survest._numerics._roots import solve_increasing
 
 _REMOTE = -600.0  # beyond this log probability, a tail has its limiting form
@@ -47,6 +48,10 @@ class Tails(NamedTuple):
     def log_cumulative_hazard(self) -> Value:
         return log_neg_log(self.log_sf, self.log_cdf)
 
+    def within(self, reach: Tails) -> Tails:
+        """These shares of the units that ever fail, as shares of all the units."""
+        return Tails(self.log_cdf + reach.log_cdf, log_add(self.log_sf + reach.log_cdf, reach.log_sf))
+
     def mirrored(self) -> Tails:
         return Tails(self.log_sf, self.log_cdf)
 
@@ -59,6 +64,8 @@ class Law(NamedTuple):
     log_pdf: Value
     log_hazard: Value
     log_reverse_hazard: Value
+
+    RATES = ("log_pdf", "log_hazard", "log_reverse_hazard")  # type: ignore[misc]
 
     @classmethod
     def of(cls, tails: Tails, log_pdf: Value) -> Law:
@@ -73,6 +80,11 @@ class Law(NamedTuple):
     def logistic(cls, z: Value) -> Law:
         tails = Tails.of_logit(z)
         return cls(*tails, tails.log_cdf + tails.log_sf, *tails)
+
+    @classmethod
+    def normal(cls, z: Value) -> Law:
+        tails = special.log_ndtr(z), special.log_ndtr(-z)
+        return cls(*tails, -0.5 * z * z - LOG_ROOT_TWO_PI, normal_log_hazard(z), normal_log_hazard(-z))
 
     @property
     def tails(self) -> Tails:
@@ -95,6 +107,15 @@ class Law(NamedTuple):
             log_hazard=np.where(upper, self.log_hazard + log_upper_order, new.log_hazard),
             log_reverse_hazard=np.where(lower, self.log_reverse_hazard + log_lower_order, new.log_reverse_hazard),
         )
+
+
+def normal_log_hazard(z: Value) -> Value:
+    late = -np.log(special.erfcx(np.sqrt(0.5) * z)) - LOG_HALF - LOG_ROOT_TWO_PI
+    return np.where(z > 0, late, -0.5 * z * z - LOG_ROOT_TWO_PI - special.log_ndtr(-z))
+
+
+def normal_quantile(tails: Tails) -> Value:
+    return np.where(tails.logit < 0, 1.0, -1.0) * special.ndtri_exp(np.minimum(*tails))
 
 
 def numeric_inverse(law: Callable[..., Law], n_shapes: int) -> Callable[..., Value]:

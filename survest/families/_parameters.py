@@ -19,6 +19,11 @@ class Domain(NamedTuple):
     log_slope: Callable[[Value], Value]  # of `unlink`
     description: str
 
+    @property
+    def sign(self) -> float:
+        """−1 if the value falls as its linked form rises."""
+        return 1.0 if self.unlink(1.0) > self.unlink(0.0) else -1.0
+
 
 REAL = Domain(-np.inf, np.inf, lambda v: v, lambda u: u, lambda u: 0.0 * u, "a finite number")
 POSITIVE = Domain(0.0, np.inf, np.log, np.exp, lambda u: u, "positive")
@@ -34,6 +39,7 @@ UNIT = Domain(
 
 # How far a shape coordinate may run. A parameter that nears 1 is then 1 − 2⁻⁵⁰, which a float still holds exactly.
 WALL = 50 * float(np.log(2))
+FAR = 1e7  # stands for infinity where the law at a wall is not yet that of the limit
 WIDE = (0.0, -2.0, 2.0, -5.0, 5.0, -12.0, 12.0)  # starts for a shape that changes the law slowly
 
 
@@ -46,13 +52,19 @@ class Parameter(NamedTuple):
     sign: float = 1.0  # −1 where the coordinate falls as the parameter rises: a rate, or an exponent
     starts: tuple[float, ...] = (0.0, -2.0, 2.0, -6.0, 6.0)  # for a shape coordinate; the first changes the law least
     wall: float = WALL
+    far: tuple[float, ...] = ()  # such limits of this coordinate, as ±FAR
+    placed: bool = False  # set from the data before a fit, as a knot is, and hidden from users
+
+    @property
+    def _moves_by_ratios(self) -> bool:
+        """A real shape does once it is large, as a positive one does; unless it is scaled by `sign`, or placed."""
+        return self.domain is REAL and self.role == "shape" and self.sign == 1 and not self.placed
 
     def coordinate(self, linked: Value) -> Value:
-        # A real shape moves by ratios once it is large, as a positive one does.
-        return np.arcsinh(linked) if self.domain is REAL and self.role == "shape" else self.sign * linked
+        return np.arcsinh(linked) if self._moves_by_ratios else self.sign * linked
 
     def linked(self, coordinate: Value) -> Value:
-        return np.sinh(coordinate) if self.domain is REAL and self.role == "shape" else coordinate / self.sign
+        return np.sinh(coordinate) if self._moves_by_ratios else coordinate / self.sign
 
 
 def scale(name: str = "scale") -> Parameter:

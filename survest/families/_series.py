@@ -10,8 +10,8 @@ import numpy as np
 from survest._numerics._graph import Value
 from survest._numerics._logspace import log1mexp, log_add, log_expm1_exp, log_neg_log, log_softplus, softplus
 from survest.exceptions import _unknown_name
-from survest.families._parameters import BELOW_ONE, REAL, WALL, WIDE, Parameter
-from survest.families._warps import Chain, Logarithmic, Poisson, Polynomial, Tilt
+from survest.families._parameters import BELOW_ONE, FAR, REAL, WALL, WIDE, Parameter
+from survest.families._warps import Chain, Logarithmic, Poisson, Polynomial, Tilt, WidePoisson
 
 
 class Series(NamedTuple):
@@ -27,14 +27,14 @@ class Series(NamedTuple):
 
 _NAMED = {
     "poisson": Series(
-        Parameter("theta", REAL, starts=(0.0, -1.5, 1.5, -3.0, 3.0, -6.0, 6.0)),
-        lambda s: [(Poisson(), np.sinh(s))],
+        Parameter("theta", REAL, starts=(0.0, -1.5, 1.5, -3.0, 3.0, -6.0, 6.0), far=(-FAR, FAR)),
+        lambda s: [(WidePoisson(), s)],
         log_expm1_exp,
         lambda s: np.log(abs(np.sinh(s))),
         lambda s: s < 0,
     ),
     "geometric": Series(
-        Parameter("theta", BELOW_ONE, starts=WIDE),
+        Parameter("theta", BELOW_ONE, starts=WIDE, far=(-FAR, FAR)),
         lambda s: [(Tilt(), s)],
         lambda v: v - log1mexp(v),
         lambda s: log1mexp(-abs(s)),

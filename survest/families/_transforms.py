@@ -1,16 +1,17 @@
 """Families made from other families."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 from survest._numerics._graph import Value
 from survest._numerics._logspace import LOG_HALF, softplus
 from survest.exceptions import _unknown_name
 from survest.families._family import Family
 from survest.families._law import Law, Tails
-from survest.families._parameters import UNIT, WALL, WIDE, Parameter
+from survest.families._parameters import FAR, REAL, UNIT, WALL, WIDE, Parameter
+from survest.families._registry import get_family
 from survest.families._series import Series, get_series
 from survest.families._warps import (
     BoundedHazard,
@@ -19,6 +20,7 @@ from survest.families._warps import (
     Mirrored,
     OddsPower,
     Power,
+    Probit,
     Tilt,
 )
 
@@ -29,8 +31,6 @@ class Transform(Family):
     _added: tuple[Parameter, ...] = ()
 
     def __init__(self, base: Family | str) -> None:
-        from survest.families._catalogue import get_family
-
         self._base = get_family(base)
         self._options: dict[str, Any] = {}
 
@@ -100,6 +100,12 @@ class Transform(Family):
     def _identity(self) -> tuple[Any, ...]:
         return type(self), self._base._identity(), repr(self._options)
 
+    def _structure(self) -> tuple[Any, ...]:
+        return type(self), self._base._structure(), repr(self._options)
+
+    def _placed_values(self) -> list[float]:
+        return self._base._placed_values()
+
 
 class Inverse(Transform):
     """The law of 1/T, with the base's parameters.
@@ -112,7 +118,7 @@ class Inverse(Transform):
 
     def __init__(self, base: Family | str) -> None:
         super().__init__(base)
-        if self._base._can_be_cured:
+        if self._base._form.can_be_cured:
             raise ValueError(
                 f"{self._base.name} can have a cured fraction, whose inverse would fail at time 0, so it cannot be "
                 "inverted. Invert first and add the cure afterwards; for the Gompertz, use 'inverse_gompertz'."
@@ -148,7 +154,7 @@ class Exponentiated(Transform):
     ('shape', 'scale', 'power', 'power_2')
     """
 
-    _added = (Parameter("power"),)
+    _added = (Parameter("power", far=(FAR,)),)
 
     def _chain(self, *added: Value) -> Chain:
         return [(Power(), added[0])]
@@ -157,7 +163,7 @@ class Exponentiated(Transform):
 class ProportionalHazards(Transform):
     """S = (1 − G)^power, where G is the CDF of `base`, a family or its name."""
 
-    _added = (Parameter("power"),)
+    _added = (Parameter("power", far=(FAR,)),)
 
     def _chain(self, *added: Value) -> Chain:
         return [(Mirrored(Power()), added[0])]
@@ -175,7 +181,7 @@ class Kumaraswamy(Transform):
 class MarshallOlkin(Transform):
     """F = G/(G + tilt·(1 − G)), where G is the CDF of `base`, a family or its name."""
 
-    _added = (Parameter("tilt", starts=WIDE),)
+    _added = (Parameter("tilt", starts=WIDE, far=(-FAR, FAR)),)
 
     def _chain(self, *added: Value) -> Chain:
         return [(Tilt(), -added[0])]
@@ -184,10 +190,27 @@ class MarshallOlkin(Transform):
 class Cure(Transform):
     """F = (1 − cure)·G, where G is the CDF of `base`, a family or its name: a share `cure` never fails."""
 
-    _added = (Parameter("cure", UNIT, starts=(-WALL, -12.0, -3.0, -1.0, 1.0, 4.0)),)
+    _added = (Parameter("cure", UNIT, starts=(-WALL, -12.0, -3.0, -1.0, 1.0, 4.0), far=(-FAR,)),)
 
     def _chain(self, *added: Value) -> Chain:
         return [(Cured(), added[0])]
+
+
+class Effect(Transform):
+    """One row's law in a regression: the base with its log hazard, log odds or normal score shifted by `eta`."""
+
+    _added = (Parameter("eta", REAL, placed=True),)
+    _WARPS = {"hazard": Mirrored(Power()), "odds": Tilt(), "probit": Probit()}
+
+    def __init__(self, base: Family | str, effect: str) -> None:
+        super().__init__(base)
+        self._options = {"effect": effect}
+
+    def _chain(self, *added: Value) -> Chain:
+        return [(self._WARPS[self._options["effect"]], added[0])]
+
+    def _placed_values(self) -> list[float]:
+        return [*super()._placed_values(), 0.0]
 
 
 class Compound(Transform):
@@ -203,6 +226,25 @@ class Compound(Transform):
 
     def _component(self, z: Value, *shapes: Value) -> Law:
         return self._law(z, *shapes, links=-len(Compound._chain(self, *shapes)))
+
+
+class Count(NamedTuple):
+    """The hidden count of a compound family, for EM."""
+
+    law: Callable[..., tuple[Series, str, Value]]  # of the shapes: the series, the kind, and the series' coordinate
+    component: Callable[..., Law]  # of z and the shapes
+    has_kinds: bool  # whether theta, the last shape, may be negative, which is the other kind
+
+
+def count_of(family: Family) -> Count | None:
+    if not isinstance(family, Compound):
+        return None
+    return Count(family._count, family._component, isinstance(family, PowerSeries) and family._added[0].domain.low < 0)
+
+
+def construction(family: Transform) -> dict[str, Any]:
+    """The arguments that make a transform again."""
+    return {"base": family._base} | family._options
 
 
 class PowerSeries(Compound):

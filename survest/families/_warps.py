@@ -5,9 +5,10 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from survest._numerics._derivatives import frozen
 from survest._numerics._graph import Value
-from survest._numerics._logspace import log1mexp, log_add, log_decay, log_failed, softplus
-from survest.families._law import Law, Tails, numeric_inverse
+from survest._numerics._logspace import log1mexp, log_add, log_decay, softplus
+from survest.families._law import Law, Tails, normal_quantile, numeric_inverse
 
 
 class Warp:
@@ -47,9 +48,9 @@ class Power(Warp):
     """F = G^power, with s = log power."""
 
     def forward(self, base: Law, s: Value) -> Law:
-        log_cdf, log_reverse_hazard = np.exp(s) * base.log_cdf, base.log_reverse_hazard + s
-        tails = Tails(log_cdf, log_failed(s + base.tails.mirrored().log_cumulative_hazard))
-        return base.reshaped(tails, log_reverse_hazard + log_cdf)._replace(log_reverse_hazard=log_reverse_hazard)
+        tails = Tails.of_hazard(s + base.tails.mirrored().log_cumulative_hazard).mirrored()
+        log_reverse_hazard = base.log_reverse_hazard + s
+        return base.reshaped(tails, log_reverse_hazard + tails.log_cdf)._replace(log_reverse_hazard=log_reverse_hazard)
 
     def backward(self, tails: Tails, s: Value) -> Tails:
         return self.tails(tails, -s)
@@ -64,6 +65,17 @@ class Tilt(Warp):
 
     def backward(self, tails: Tails, s: Value) -> Tails:
         return Tails.of_logit(tails.logit - s)
+
+
+class Probit(Warp):
+    """The normal score of F is that of G, plus s."""
+
+    def forward(self, base: Law, s: Value) -> Law:
+        score = normal_quantile(base.tails)
+        return base.reshaped(Law.normal(score + s).tails, base.log_pdf - s * (score + 0.5 * s))
+
+    def backward(self, tails: Tails, s: Value) -> Tails:
+        return self.tails(tails, -s)
 
 
 class OddsPower(Warp):
@@ -95,6 +107,29 @@ class Poisson(Warp):
 
     def backward(self, tails: Tails, s: Value) -> Tails:
         return Logarithmic().tails(tails, s)
+
+
+class WidePoisson(Warp):
+    """The same with s = asinh theta, however large.
+
+    A huge theta matters only through its product with a tiny tail of G, so part of it can go into that tail.
+    """
+
+    @staticmethod
+    def _split(s: Value) -> tuple[Value, Value, Value]:
+        """A theta whose square a float can hold, and the logs of what is left for G and for 1 − G."""
+        left_over = frozen(s - np.clip(s, -300.0, 300.0))
+        return np.sinh(s - left_over), np.maximum(-left_over, 0.0), np.maximum(left_over, 0.0)
+
+    def forward(self, base: Law, s: Value) -> Law:
+        theta, early, late = self._split(s)
+        tails = np.minimum(base.log_cdf + early, 50.0), np.minimum(base.log_sf + late, 50.0)
+        return Poisson().forward(Law(*tails, base.log_pdf + (early + late), *base[3:]), theta)
+
+    def backward(self, tails: Tails, s: Value) -> Tails:
+        theta, early, late = self._split(s)
+        log_cdf, log_sf = Poisson().backward(tails, theta)
+        return Tails(log_cdf - early, log_sf - late)
 
 
 class Logarithmic(Warp):
