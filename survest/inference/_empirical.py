@@ -1,52 +1,131 @@
-"""Survival curves that assume no family."""
+"""Survival curves that assume no family.
+
+Late entry can leave ages at which almost no unit is at risk. One failure there would take the curve to 0, or near it,
+for good. Such ages are *gaps*: the curves leave them out, and so are conditional on surviving them.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from survest.data import Lifetimes
 from survest.data._batch import Batch
+from survest.inference._turnbull import turnbull
+
+_ROUNDING = 1e-10  # of a sum of weights
+
+
+def _ties(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each place in a row, where its run of equal times starts, and where the next does."""
+    places, changes = np.arange(times.shape[1] + 1), np.diff(times, prepend=np.nan, append=np.nan) != 0
+    first = np.maximum.accumulate(np.where(changes, places, 0), axis=1)
+    stop = np.minimum.accumulate(np.where(changes, places, places[-1])[:, ::-1], axis=1)[:, ::-1]
+    return first[:, :-1], stop[:, 1:]
+
+
+class RiskSets(NamedTuple):
+    """Each sample's exits and entries in order, with the weight that fails and the weight at risk at each."""
+
+    times: np.ndarray
+    events: np.ndarray
+    at_risk: np.ndarray
+    unit: np.ndarray  # the weight of one unit: 1, unless the weights are shares
+
+    @classmethod
+    def of(cls, batch: Batch, of_censoring: bool = False) -> RiskSets:
+        """A row that is not exact leaves at its lower bound. At a tie: failures, then censorings, then entries."""
+        failed, weights = batch.lower == batch.upper, batch.counts
+        if batch.entry is not None and not of_censoring:
+            weights = weights * (failed | (batch.lower > batch.entry))
+        times, rank, leaving = np.where(weights > 0, batch.lower, 0.0), 1 - failed, weights
+        events = weights * (failed != of_censoring)
+        if batch.entry is not None:
+            entry = np.where(weights > 0, np.minimum(batch.entry, np.nextafter(times, -1)), 0.0).clip(0.0)
+            times, rank = np.hstack([times, entry]), np.hstack([rank, np.full_like(rank, 2)])
+            leaving, events = np.hstack([weights, -weights]), np.hstack([events, np.zeros_like(events)])
+        order = np.lexsort((rank, times), axis=1)
+        times, leaving, events = (np.take_along_axis(each, order, axis=1) for each in (times, leaving, events))
+        usual = weights.sum(axis=1, keepdims=True) / np.count_nonzero(weights, axis=1, keepdims=True).clip(1)
+        return cls(times, events, np.cumsum(leaving[:, ::-1], axis=1)[:, ::-1], np.minimum(usual, 1.0))
+
+    @property
+    def hazards(self) -> np.ndarray:
+        return self.events / np.maximum(self.at_risk, np.where(self.events > 0, self.events, 1.0))
+
+    def in_gap(self) -> np.ndarray:
+        """Whether the ages that lead up to each time are a gap.
+
+        With m units at risk later, the curve errs by about 1/√m. So a gap is where one failure would move it by more,
+        or where all fail before others enter.
+        """
+        if (np.diff(self.at_risk) <= 0).all():
+            return np.zeros(self.times.shape, dtype=bool)
+        first, stop = _ties(self.times)
+        at_risk = np.pad(self.at_risk, [(0, 0), (0, 1)])
+        most = np.maximum.accumulate(at_risk[:, ::-1], axis=1)[:, ::-1]
+        wipes = np.cumsum(np.pad(self.hazards > 1 - _ROUNDING, [(0, 0), (1, 0)]), axis=1)
+        at = partial(np.take_along_axis, axis=1)
+        now, later, slack = at(at_risk, first), at(most, stop), _ROUNDING * most[:, :1]
+        refills = (later > slack) & (self.times > 0)
+        thin = now <= np.minimum(np.sqrt(later * self.unit), later / 2) + slack
+        thin = refills & (thin | (at(wipes, stop) > at(wipes, first)))
+        # A sample so small that it fails only in gaps has nothing else to show.
+        return np.where((self.events * ~thin).any(axis=1, keepdims=True), thin, refills & (now <= slack))
 
 
 def product_limit(batch: Batch, of_censoring: bool = False) -> tuple[np.ndarray, np.ndarray]:
-    """Each sample's times in order, and the estimated survival just after each. Rows are exact or right-censored.
-
-    At a tie, failures come before censorings, and both before entries.
-    """
-    failed, weights = batch.lower == batch.upper, batch.counts
-    times, rank, leaving = np.where(weights > 0, batch.lower, 0.0), 1 - failed, weights
-    events = weights * (failed != of_censoring)
-    if batch.entry is not None:
-        entry = np.where(weights > 0, np.minimum(batch.entry, np.nextafter(times, -1)), 0.0).clip(0.0)
-        times, rank = np.hstack([times, entry]), np.hstack([rank, np.full_like(rank, 2)])
-        leaving, events = np.hstack([weights, -weights]), np.hstack([events, np.zeros_like(events)])
-    order = np.lexsort((rank, times), axis=1)
-    times, leaving, events = (np.take_along_axis(each, order, axis=1) for each in (times, leaving, events))
-    at_risk = np.cumsum(leaving[:, ::-1], axis=1)[:, ::-1]
-    return times, np.cumprod(1 - events / np.maximum(at_risk, np.where(events > 0, events, 1.0)), axis=1)
+    """Each sample's times in order, and the survival just after each, with no gap left out."""
+    sets = RiskSets.of(batch, of_censoring)
+    return sets.times, np.cumprod(1 - sets.hazards, axis=1)
 
 
-def turnbull(data: Lifetimes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The innermost intervals (start, end] of any lifetimes, and the estimated survival after each.
+def gaps(data: Lifetimes) -> np.ndarray:
+    """A row (low, high] for each gap, in order. The ages before the first entry are one."""
+    if not data.entry.any():
+        return np.empty((0, 2))
+    sets = RiskSets.of(Batch.of(data))
+    turns = np.flatnonzero(np.diff(sets.in_gap()[0], prepend=False, append=False))
+    return np.r_[0.0, sets.times[0]][turns].reshape(-1, 2)
 
-    lifelines' version takes no late entry, and closes intervals at both ends, so that neighbouring ones overlap.
-    """
-    lower = np.maximum(data.lower, data.entry)
-    opens = np.where(data.event_observed, np.nextafter(lower, 0), lower)
-    entry = np.minimum(data.entry, opens)
-    times = np.unique(np.r_[opens, data.upper, entry])
-    innermost = np.isin(times[:-1], opens) & np.isin(times[1:], np.r_[data.upper, entry])
-    start, end = times[:-1][innermost], times[1:][innermost]
-    spans = np.searchsorted(end, [opens, data.upper, entry], side="right")
-    (first, stop, entered), rows = np.unique(spans, axis=1, return_inverse=True)
-    weights, masses = np.bincount(rows.ravel(), data.weights), np.full(len(end), 1 / len(end))
 
-    def from_each(cells: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return np.cumsum(np.bincount(cells, values, len(end) + 1))[:-1]
+def within(ages: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Whether each time lies in one of the `gaps`."""
+    return np.searchsorted(ages.ravel(), times) % 2 == 1
 
-    for _ in range(5000):  # the self-consistency algorithm, in which units lost before entry count too
-        below = np.r_[0.0, np.cumsum(masses)]
-        seen, lost = weights / (below[stop] - below[first] + 1e-300), weights / (1 - below[entered] + 1e-12)
-        expected = masses * (from_each(first, seen) - from_each(stop, seen) + lost.sum() - from_each(entered, lost))
-        change, masses = abs(expected / expected.sum() - masses).sum(), expected / expected.sum()
-        if change < 1e-7:
-            break
-    return np.where(np.nextafter(end, 0) == start, end, start), end, np.maximum(1 - np.cumsum(masses), 0.0)
+
+class Empirical(NamedTuple):
+    """The data's own curve: its cumulative hazard rises in the cells (start, end], by inf where none survives."""
+
+    name: str
+    start: np.ndarray
+    end: np.ndarray
+    rises: np.ndarray
+    gaps: np.ndarray
+
+    @classmethod
+    def of(cls, data: Lifetimes) -> Empirical:
+        """Kaplan and Meier's, whose cells are the failure times, or for left- and interval-censored rows Turnbull's."""
+        if data._is_right_censored:
+            sets = RiskSets.of(Batch.of(data))
+            failing = sets.events > 0
+            end, ties = np.unique(sets.times[failing], return_inverse=True)
+            with np.errstate(divide="ignore"):
+                name, start, rises = "Kaplan–Meier", end, np.bincount(ties, -np.log1p(-sets.hazards[failing]))
+        else:
+            name, (start, end, rises) = "Turnbull", turnbull(data)
+        ages = gaps(data)
+        kept = (rises > 1e-12) & ~within(ages, end)
+        return cls(name, start[kept], end[kept], rises[kept], ages)
+
+    @property
+    def origin(self) -> float:
+        """The age at which the risk set fills, and on whose survival the curve is conditional."""
+        return next((float(high) for low, high in self.gaps if low == 0), 0.0)
+
+    @property
+    def survival(self) -> np.ndarray:
+        """After each cell."""
+        return np.exp(-np.cumsum(self.rises))

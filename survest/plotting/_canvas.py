@@ -9,7 +9,7 @@ import numpy as np
 from survest.data import Lifetimes
 from survest.data._batch import Batch
 from survest.families import Distribution
-from survest.inference._empirical import product_limit, turnbull
+from survest.inference._empirical import Empirical, product_limit
 from survest.inference._fit import Fit
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -78,7 +78,8 @@ class Steps(NamedTuple):
             (end,), (after,) = product_limit(Batch.of(data))
             name, start = "Kaplan–Meier", end
         else:
-            name, (start, end, after) = "Turnbull", turnbull(data)
+            curve = Empirical.of(data)
+            name, start, end, after = curve.name, curve.start, curve.end, curve.survival
         falls = np.flatnonzero((np.diff(after, prepend=1.0) < -1e-9) & (end < np.inf))
         if not len(falls):
             raise ValueError("The data have no failures to plot.")

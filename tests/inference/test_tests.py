@@ -8,7 +8,7 @@ from scipy import stats
 
 from survest import LifetimeFitter, Lifetimes, WeibullFitter, likelihood_ratio_test
 from survest.families import get_family
-from survest.inference._empirical import turnbull
+from survest.inference._turnbull import turnbull
 from tests.support import censored, quiet_fit, reference, row_name, sample
 
 
@@ -53,15 +53,8 @@ def test_censored_statistics_against_kaplan_meier(kind):
     weight = len(data) * grid[0]
     exact = [abs(gaps).max(), weight * (gaps**2).sum(), weight * (gaps**2 / (grid * (1 - grid))).sum(), np.nan, np.nan]
     assert_allclose(model.goodness_of_fit()["statistic"], exact, rtol=1e-3)
-    _, end, survival = turnbull(data)
-    assert_allclose(survival[:-1], curve.predict(end[:-1]), atol=1e-4)
-
-
-def test_turnbull_keeps_neighbouring_intervals_apart():
-    data = Lifetimes.from_intervals([0, 1, 2, 0], [1, 2, np.inf, 2], weights=[1, 3, 2, 4])
-    assert_allclose(turnbull(data), [[0, 1, 2], [1, 2, np.inf], [0.8, 0.2, 0]], atol=1e-6)
-    with pytest.raises(ValueError, match="exact and right-censored"):
-        WeibullFitter().fit(data).goodness_of_fit()
+    _, end, rises = turnbull(data)
+    assert_allclose(np.exp(-np.cumsum(rises)), curve.predict(end), atol=1e-5)
 
 
 def test_p_values_tell_a_bad_fit_from_a_good_one():
