@@ -1,10 +1,12 @@
-"""Pictures of a fit against its data. Each takes a fitted model or search and an optional `ax`, and returns the axes.
+"""Pictures of a fit against its data. Each takes an optional `ax` and matplotlib's keywords, and returns the axes.
 
+Fits drawn on the same axes each get a colour, and all stay in view.
 For a whole page, call ``plot_diagnostics()`` on the model or the search.
 """
 
-from survest.plotting._checks import plot_cox_snell, plot_pp, plot_probability, plot_qq, plot_ttt
+from survest.plotting._checks import plot_cox_snell, plot_pp, plot_qq, plot_ttt
 from survest.plotting._curves import plot_density, plot_hazard, plot_survival
+from survest.plotting._paper import plot_probability
 from survest.plotting._parameters import plot_posterior, plot_profile, plot_time_ratios, plot_trace
 from survest.plotting._search import plot_best_curves, plot_ranking
 

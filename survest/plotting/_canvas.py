@@ -1,27 +1,24 @@
-"""What all the plots share: axes, colours, and the data's own survival curve."""
+"""What all the plots share: axes, colours and legends."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections import Counter
+from copy import copy
+from typing import Any
 
 import numpy as np
 
-from survest.data import Lifetimes
-from survest.data._batch import Batch
-from survest.families import Distribution
-from survest.inference._empirical import Empirical, product_limit
-from survest.inference._fit import Fit
-
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+# Okabe and Ito's colours, which colour-blind readers can tell apart, and then four of Paul Tol's.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933", "#332288", "#777777")
 DASHES = ("-", "--", "-.", ":")
-MODEL, DATA, GUIDE = COLOURS[0], "0.15", "0.6"
-POINTS = {"linestyle": "none", "marker": "o", "markersize": 3.5, "markerfacecolor": "none", "color": DATA}
+DATA, GUIDE = "0.15", "0.6"
+POINTS = {"linestyle": "none", "marker": "o", "markersize": 3.5, "markerfacecolor": "none"}
 
 
 def text(words: Any) -> str:
-    """Users' words, with nothing that matplotlib would read as a formula."""
-    return str(words).replace("$", r"\$")
+    """Users' words, with nothing that matplotlib would read as a formula, or hide from a legend."""
+    words = str(words).replace("$", r"\$")
+    return f" {words}" if words.startswith("_") and words != "_nolegend_" else words
 
 
 def axes(ax: Any, x_label: str, y_label: str) -> Any:
@@ -35,7 +32,22 @@ def axes(ax: Any, x_label: str, y_label: str) -> Any:
 
 
 def legend(ax: Any, **options: Any) -> None:
-    ax.legend(frameon=False, fontsize="small", **options)
+    """What several fits have alike, such as a band, is listed once, in grey."""
+    entries: dict[Any, tuple[Any, str]] = {}
+    for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
+        key = label if getattr(handle, "is_accessory", False) else handle
+        if key in entries:
+            (handle := copy(handle)).set_color("0.4")
+        entries[key] = handle, label
+    if entries:
+        ordered = sorted(entries, key=lambda key: isinstance(key, str))
+        ax.legend(*zip(*map(entries.get, ordered), strict=True), frameon=False, fontsize="small", **options)
+
+
+def accessory(artist: Any, label: str) -> None:
+    """Name something that goes with a fit's line, such as its band."""
+    artist.set_label(label)
+    artist.is_accessory = True
 
 
 def log_scale(axis: Any) -> None:
@@ -47,91 +59,53 @@ def log_scale(axis: Any) -> None:
     decades = np.log10(high / low)
     few = ticker.LogLocator(subs=(1, 2, 5) if decades < 2.2 else (1,), numticks=7)
     axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]) if decades < 0.8 else few)
-    if decades < 0.8 or 1e-4 < low < high < 1e5:
-        axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    is_plain = decades < 0.8 or 1e-4 < low < high < 1e5
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}") if is_plain else ticker.LogFormatterSciNotation())
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def univariate(model: Any) -> Fit:
-    fit = model._fitted
-    if fit.columns is not None:
-        raise ValueError("This plot is for a fit without covariates. For a regression, use plot_cox_snell.")
-    return fit
+class Canvas:
+    """Axes that may hold other fits already, and the look of the next. `style` has the keywords of a line."""
 
+    def __init__(self, ax: Any, x_label: str, y_label: str, style: dict[str, Any]) -> None:
+        from matplotlib import cbook, colors, lines
 
-class Steps(NamedTuple):
-    """A nonparametric survival curve, which falls from `before` to `after` somewhere between `start` and `end`."""
+        self.ax = axes(ax, x_label, y_label)
+        self.is_shared = self.ax.has_data()
+        self._earlier = {"x": self.ax.get_xlim(), "y": self.ax.get_ylim()} if self.is_shared else {}
+        given = cbook.normalize_kwargs(style, lines.Line2D)
+        self._given = {name: value for name, value in given.items() if value is not None}
+        taken = Counter(colors.to_hex(line.get_color()).upper() for line in self.ax.lines)
+        free = min(COLOURS, key=taken.__getitem__)
+        self.colour = self._given.get("color", free)
+        self.shade = tuple(0.6 * each for each in colors.to_rgb(self.colour))  # for the data that go with the line
+        self._dashes = "-" if "color" in self._given else DASHES[taken[free] % len(DASHES)]
 
-    name: str
-    start: np.ndarray
-    end: np.ndarray
-    before: np.ndarray
-    after: np.ndarray
-    first: float  # the earliest entry
-    last: float
+    def label(self, default: str) -> str:
+        return str(self._given.get("label", default))
 
-    @classmethod
-    def of(cls, data: Lifetimes, law: Distribution | None = None) -> Steps:
-        """With late entry the data begin at the first entry, so the curve starts from the law's value there."""
-        data = data[data.weights > 0]
-        if data._is_right_censored:
-            (end,), (after,) = product_limit(Batch.of(data))
-            name, start = "Kaplan–Meier", end
-        else:
-            curve = Empirical.of(data)
-            name, start, end, after = curve.name, curve.start, curve.end, curve.survival
-        falls = np.flatnonzero((np.diff(after, prepend=1.0) < -1e-9) & (end < np.inf))
-        if not len(falls):
-            raise ValueError("The data have no failures to plot.")
-        falls = falls[np.diff(end[falls], append=np.inf) > 0]
-        top = 1.0 if law is None else law.sf(data.entry.min())
-        levels = top * np.r_[1.0, after[falls]]
-        return cls(name, start[falls], end[falls], levels[:-1], levels[1:], data.entry.min(), data.durations.max())
+    def line(self, x: Any, y: Any, label: str, note: str = "", **look: Any) -> None:
+        """The plot's main line, which takes the user's keywords."""
+        usual = {"color": self.colour, "linestyle": self._dashes, "linewidth": 1.6}
+        label = self.label(label)
+        label += note if label != "_nolegend_" else ""
+        self.ax.plot(x, y, **usual | look | self._given | {"label": text(label)})
 
-    def some(self, count: int) -> np.ndarray:
-        """At most about this many of the steps, with both tails in full."""
-        size, tail = len(self.end), count // 10
-        rows = np.r_[:tail, np.linspace(0, size - 1, count - 2 * tail).astype(int), size - tail : size]
-        return np.unique(rows.clip(0, size - 1))
+    def data(self, x: Any, y: Any, label: str, **look: Any) -> None:
+        """The data that go with the main line."""
+        accessory(*self.ax.plot(x, y, color=self.shade, **{"linewidth": 1} | look), label)
 
-    def points(self) -> tuple[np.ndarray, np.ndarray]:
-        """Times, and the estimated share that has failed by each."""
-        rows = self.some(500)
-        survival = np.where(self.start < self.end, self.after, 0.5 * (self.before + self.after))[rows]
-        return self.end[rows][survival > 1e-9], 1 - survival[survival > 1e-9]
+    def band(self, x: Any, low: Any, high: Any, label: str, **options: Any) -> None:
+        accessory(self.ax.fill_between(x, low, high, color=self.colour, alpha=0.18, linewidth=0, **options), label)
 
-    def path(self) -> tuple[np.ndarray, np.ndarray]:
-        rows = self.some(2000)
-        times = np.r_[self.first, np.ravel([self.start[rows], self.end[rows]], "F"), self.last]
-        return times, np.r_[self.before[0], self.after[rows]].repeat(2)
+    def is_log(self, name: str, suits: bool) -> bool:
+        """Whether the axis "x" or "y" is to be logarithmic. The first fit on it decides, unless the user has."""
+        return getattr(self.ax, f"get_{name}scale")() == "log" or (suits and not self.is_shared)
 
-    @property
-    def spans_decades(self) -> bool:
-        """Whether a plain time axis would squeeze most of the failures against its left end."""
-        middle = self.end[np.argmax(self.after <= 0.5 * (self.before[0] + self.after[-1]))]
-        return bool(self.last > 15 * middle)
-
-    def grid(self, logarithmic: bool) -> np.ndarray:
-        """Times across the data."""
-        span = (self.last - self.end[0]) or self.last
+    def show(self, name: str, low: float, high: float, logarithmic: bool = False) -> None:
+        """Bring a range of the axis "x" or "y" into view, and crop nothing that was there."""
+        ends = np.array([low, high, *self._earlier.get(name, ())])
+        ends = ends[ends > 0] if logarithmic else ends
+        self.ax.set(**{f"{name}lim": (ends.min(), ends.max())})
         if logarithmic:
-            stretch = max((self.last / self.end[0]) ** 0.05, 1.0 + 0.05 * span / self.last)
-            return np.geomspace(self.end[0] / stretch, self.last * stretch, 300)
-        return np.linspace(max(self.end[0] - 0.5 * span, 0.0), self.last + 0.03 * span, 301)[1:]
-
-    def draw(self, ax: Any) -> np.ndarray:
-        """Draw the curve, set the time axis, and give times to draw other curves at."""
-        times = self.grid(self.spans_decades)
-        path, survival = self.path()
-        ax.plot(np.maximum(path, times[0]), survival, color=DATA, linewidth=1, label=self.name)
-        self.set_time_axis(ax, times)
-        # With few failures among many units, all that happens is close to 1.
-        low = self.after[-1]
-        ax.set_ylim(*((0, 1.02) if low < 0.7 else (1 - 2 * (1 - low), 1 + 0.04 * (1 - low))))
-        ax.ticklabel_format(axis="y", useOffset=False)
-        return times
-
-    def set_time_axis(self, ax: Any, times: np.ndarray) -> None:
-        ax.set_xlim(times[0] if self.spans_decades or times[0] > 0.01 * times[-1] else 0, times[-1])
-        if self.spans_decades:
-            log_scale(ax.xaxis)
+            log_scale(getattr(self.ax, f"{name}axis"))

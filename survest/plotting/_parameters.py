@@ -6,95 +6,88 @@ import numpy as np
 from scipy.stats import gaussian_kde
 
 from survest.families._curves import quiet
-from survest.families._parameters import BELOW_ONE, REAL
-from survest.inference._profile import cut, profile_curve
-from survest.methods._samplers import CHAINS
-from survest.plotting._canvas import COLOURS, DATA, GUIDE, MODEL, axes, legend, log_scale, text, univariate
+from survest.plotting._canvas import GUIDE, Canvas, accessory, legend, log_scale, text
+from survest.plotting._subject import Draws, draws_of, level_of, profile_of
 
 
 @quiet
-def plot_profile(model: Any, parameter: str, ax: Any = None) -> Any:
-    """A parameter's profile log-likelihood, with the cut that gives its interval."""
-    fit, alpha = univariate(model), model._alpha()
-    index = fit.family._find(parameter)
-    drop = cut(fit.family, index, alpha)
-    each, (linked, heights) = fit.family._parameters[index], profile_curve(fit, index, alpha)
-    name, unlink, top, is_wide = each.name, each.domain.unlink, model.log_likelihood_, np.ptp(linked) > 3
-    if each.domain is BELOW_ONE and is_wide:
-        name, unlink = f"1 − {name}", np.exp
-    ax, values = axes(ax, text(name), "Profile log-likelihood"), unlink(linked)
-    ax.plot(values, heights, color=MODEL, linewidth=1.6)
-    ax.plot(
-        unlink(fit.estimates.linked(fit.family)[0][0, index]), top, "o", color=MODEL, markersize=4, label="Estimate"
-    )
-    ax.axhline(top - drop, color=GUIDE, linestyle="--", label=f"{100 * (1 - alpha):g}% cut")
-    ax.set_ylim(top - 2.5 * drop, top + 0.5 * drop)
+def plot_profile(model: Any, parameter: str, ax: Any = None, **style: Any) -> Any:
+    """A parameter's profile log-likelihood, with the cut that gives its interval. `style` is for the line."""
+    profile, top = profile_of(model, parameter), model.log_likelihood_
+    canvas, values = Canvas(ax, text(profile.name), "Profile log-likelihood", style), profile.values
+    ax = canvas.ax
+    canvas.line(values, profile.heights, "")
+    canvas.data(profile.estimate, top, "Estimate", linestyle="none", marker="o", markersize=4)
+    accessory(ax.axhline(top - profile.drop, color=GUIDE, linestyle="--"), f"{level_of(model)} cut")
+    canvas.show("y", top - 2.5 * profile.drop, top + 0.5 * profile.drop)
     ax.ticklabel_format(axis="y", useOffset=False)
-    if unlink is np.exp and is_wide:
-        log_scale(ax.xaxis)
-    elif each.domain is REAL and np.ptp(values) > 50 * max(1, abs(values).min()):
+    is_log = canvas.is_log("x", profile.scale == "log")
+    if profile.scale == "symlog" and not canvas.is_shared:
         ax.set_xscale("symlog", linscale=0.3 * np.log10(np.ptp(values)))
         ax.xaxis.get_major_locator().set_params(numticks=7)
-        ax.set_xlim(values.min(), values.max())
+    if np.ptp(finite := values[np.isfinite(values)]) > 0:
+        canvas.show("x", finite[finite > 0].min() if is_log else finite.min(), finite.max(), is_log)
     legend(ax)
     return ax
 
 
-def _draws(model: Any, parameter: str) -> tuple[str, np.ndarray, float, bool]:
-    """A parameter's name, draws and estimate, and whether they need a log axis."""
-    posterior = model.posterior_
-    index = posterior._names.index(parameter) if parameter in posterior._columns else posterior._family._find(parameter)
-    draws = posterior.draws.iloc[:, index].to_numpy()
-    low, high = posterior._interval(draws, posterior._weights, "equal_tail", 0.01)
-    return text(posterior._names[index]), draws, posterior.summary["estimate"].iloc[index], bool(0 < 30 * low < high)
+def _spans_decades(draws: Draws) -> bool:
+    low, high = draws.interval(0.01)
+    return bool(0 < 30 * low < high)
 
 
-def plot_trace(model: Any, parameter: str, ax: Any = None) -> Any:
-    """A parameter's draws in four of the chains. Importance draws have no chains, and are resampled by weight."""
-    name, draws, _, is_log = _draws(model, parameter)
-    ax, picks = axes(ax, "Draw", name), model.posterior_._resampled(len(draws))
-    for chain, colour in zip(draws[picks].reshape(CHAINS, -1), COLOURS[:4], strict=False):
-        ax.plot(chain, color=colour, linewidth=0.6, alpha=0.8)
-    if is_log:
-        log_scale(ax.yaxis)
-    return ax
+def plot_trace(model: Any, parameter: str, ax: Any = None, **style: Any) -> Any:
+    """A parameter's draws in four of the chains. Importance draws have no chains, and are resampled by weight.
+
+    `style` is for the lines.
+    """
+    draws = draws_of(model, parameter)
+    for chain in draws.chains[:4]:
+        canvas = Canvas(ax, "Draw", text(draws.name), style)
+        canvas.line(np.arange(len(chain)), chain, "", linewidth=0.6, alpha=0.8)
+    if _spans_decades(draws):
+        log_scale(canvas.ax.yaxis)
+    return canvas.ax
 
 
-def plot_posterior(model: Any, parameter: str, ax: Any = None) -> Any:
-    """A parameter's posterior density, with its estimate and its equal-tailed interval."""
-    name, draws, estimate, is_log = _draws(model, parameter)
-    posterior = model.posterior_
-    alpha = model._alpha()
-    if not np.ptp(draws) > 0:
+def plot_posterior(model: Any, parameter: str, ax: Any = None, **style: Any) -> Any:
+    """A parameter's posterior density, with its estimate and its equal-tailed interval. `style` is for the line."""
+    draws = draws_of(model, parameter)
+    if not np.ptp(draws.sample) > 0:
         raise ValueError(f"{parameter} is held still in this fit, so it has no posterior density.")
-    ax = axes(ax, name, "Posterior density of the log" if is_log else "Posterior density")
+    canvas = Canvas(ax, text(draws.name), "Posterior density", style)
+    if is_log := canvas.is_log("x", _spans_decades(draws)):
+        canvas.ax.set_ylabel("Posterior density of the log")
     there, back = (np.log, np.exp) if is_log else (np.asarray, np.asarray)
-    (low, high), (lower, upper) = (
-        there(posterior._interval(draws, posterior._weights, "equal_tail", a)) for a in (alpha / 4, alpha)
-    )
-    sample, grid = there(draws[posterior._resampled(4000)]), np.linspace(low, high, 200)
+    (low, high), (lower, upper) = (there(draws.interval(alpha)) for alpha in (draws.alpha / 4, draws.alpha))
+    sample, grid = there(draws.sample), np.linspace(low, high, 200)
     density = gaussian_kde(sample[abs(sample - 0.5 * (low + high)) < high - low])(grid)
-    ax.plot(back(grid), density, color=MODEL, linewidth=1.6)
-    inside, level = (grid >= lower) & (grid <= upper), f"{100 * (1 - alpha):g}% interval"
-    ax.fill_between(back(grid), density, where=inside, color=MODEL, alpha=0.18, linewidth=0, label=level)
-    ax.axvline(estimate, color=DATA, linewidth=1, linestyle="--", label="Estimate")
-    ax.set(xlim=back([low, high]), ylim=(0, 1.25 * density.max()))
-    if is_log:
-        log_scale(ax.xaxis)
-    legend(ax)
-    return ax
+    canvas.line(back(grid), density, "")
+    canvas.band(back(grid), 0, density, f"{level_of(model)} interval", where=(grid >= lower) & (grid <= upper))
+    accessory(canvas.ax.axvline(draws.estimate, color=canvas.shade, linewidth=1, linestyle="--"), "Estimate")
+    canvas.show("x", back(low), back(high), is_log)
+    canvas.show("y", 0, 1.25 * density.max())
+    legend(canvas.ax)
+    return canvas.ax
 
 
-def plot_time_ratios(model: Any, ax: Any = None) -> Any:
-    """A regression's time ratios with their intervals. One that has no interval is left out."""
-    ax = axes(ax, f"Time ratio, with {100 * (1 - model._alpha()):g}% interval", "")
-    table = model.summary
-    ratios = table.filter(like="exp(coef)").iloc[: model.n_features_in_]
+def plot_time_ratios(model: Any, ax: Any = None, **style: Any) -> Any:
+    """A regression's time ratios with their intervals. One that has no interval is left out.
+
+    `style` is for the points. Later fits on the same axes share the rows of the terms that they have in common.
+    """
+    canvas = Canvas(ax, f"Time ratio, with {level_of(model)} interval", "", style)
+    ax, ratios = canvas.ax, model.summary.filter(like="exp(coef)").iloc[: model.n_features_in_]
     estimate, lower, upper = ratios.where(ratios.notna().all(axis=1)).to_numpy().T
+    terms, earlier = list(map(text, ratios.index)), len(ax.collections)
+    rows = list(dict.fromkeys([label.get_text() for label in ax.get_yticklabels() if earlier] + terms))
+    places = np.array([rows.index(term) for term in terms]) + 0.6 * earlier / (earlier + 3)
     ax.axvline(1, color=GUIDE, linewidth=1, linestyle=":")
-    ax.hlines(range(len(ratios)), lower, upper, color=MODEL, linewidth=1.6)
-    ax.plot(estimate, range(len(ratios)), "o", color=MODEL, markersize=4)
-    ax.set_yticks(range(len(ratios)), map(text, ratios.index))
-    ax.set_ylim(len(ratios) - 0.5, -0.6)
+    ax.hlines(places, lower, upper, color=canvas.colour, linewidth=1.6)
+    canvas.line(estimate, places, "", linestyle="none", marker="o", markersize=4)
+    ax.set_yticks(range(len(rows)), rows)
+    ax.set_ylim(len(rows) - 0.4, -0.6)
+    ax.set_xscale("log")
     log_scale(ax.xaxis)
+    legend(ax)
     return ax
