@@ -1,17 +1,17 @@
-"""One container for every kind of censored lifetime."""
+"""One container for every kind of censored lifetime, and what the other packages may ask of it."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from survest.data import _checks
-from survest.data._checks import refuse
-
-_AT_ZERO = "an event needs a positive time, not zero. If it came before the first inspection, left-censor it there."
-_FIELDS = ("lower", "upper", "entry", "weights")
+from survest.data import _checks, _columns
+from survest.data._columns import PER_ROW, Columns
+from survest.data._frames import is_frame, name_of
+from survest.data._roles import time_and_event
 
 
 class Lifetimes:
@@ -29,6 +29,8 @@ class Lifetimes:
         The age at which each unit came under observation.
     weights : array-like, optional
         How many units each row stands for. Weight 0 removes a row.
+    clusters : array-like of labels, optional
+        Rows with the same label are not independent, as those of one patient or one centre. Errors are then robust.
 
     Attributes
     ----------
@@ -36,6 +38,8 @@ class Lifetimes:
         Read-only columns. ``lower`` is 0 in a left-censored row, and ``upper`` is inf in a right-censored one.
     durations, event_observed : ndarray
         The last finite time of each row, and whether that is an exact event time.
+    clusters, causes : ndarray or None
+        The labels that were given, read-only.
 
     Examples
     --------
@@ -45,13 +49,9 @@ class Lifetimes:
     <Lifetimes: 2 rows; 5 left-censored, 2 interval-censored>
     """
 
-    __slots__ = ("_entry", "_index", "_lower", "_scheme", "_upper", "_weights")
-    _lower: np.ndarray
-    _upper: np.ndarray
-    _entry: np.ndarray | None
-    _weights: np.ndarray | None
-    _index: Any  # the labels of the Series that the rows came from, if any, so that they are never paired out of order
-    _scheme: Any  # the life test that made the rows, if any, so that a bootstrap can run it again
+    __slots__ = ("_event_name", "_held")
+    _held: Columns
+    _event_name: str | None  # of the Series of flags, by which a regression knows it among the covariates
 
     def __init__(
         self,
@@ -60,14 +60,20 @@ class Lifetimes:
         *,
         entry: ArrayLike | None = None,
         weights: ArrayLike | None = None,
+        clusters: ArrayLike | None = None,
     ) -> None:
-        times, failed, start, counts = _read_durations(durations, event_observed, entry, weights)
-        self._hold(times, times if failed is None else np.where(failed, times, np.inf), start, counts)
-        self._index = _checks.labels(durations)
+        columns = _columns.read_durations(durations, event_observed, entry, weights, clusters)
+        self._hold(columns, name_of(event_observed))
 
     @classmethod
     def from_intervals(
-        cls, lower: ArrayLike, upper: ArrayLike, *, entry: ArrayLike | None = None, weights: ArrayLike | None = None
+        cls,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        *,
+        entry: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        clusters: ArrayLike | None = None,
     ) -> Lifetimes:
         """Lifetimes known to lie between two bounds, in any mix of kinds.
 
@@ -76,174 +82,286 @@ class Lifetimes:
         lower, upper : array-like
             ``lower`` is 0 for a left-censored row, ``upper`` is inf for a right-censored one, and the two are equal
             for an exact time.
-        entry, weights : array-like, optional
+        entry, weights, clusters : array-like, optional
             As for `Lifetimes`.
         """
-        _checks.require_same_order(lower=lower, upper=upper, entry=entry, weights=weights)
-        low, high = _checks.numbers(lower, "lower"), _checks.numbers(upper, "upper", infinite=True)
-        start, counts = _read_entry_and_weights(entry, weights, lower=low, upper=high)
-        refuse(low > high, low, "lower", "it is greater than upper. Check that the bounds are not swapped.")
-        refuse(high == 0, high, "upper", _AT_ZERO)
-        if start is not None:
-            _require_entry_first(start, np.where((high == np.inf) & (low > 0), low, high))
-            refuse((start == high) & (low < high), start, "entry", "no time is left for the event. Correct the row.")
-        return cls._trusted(low, high, start, counts)._labelled(_checks.labels(lower))
+        return cls._of(_columns.read_intervals(lower, upper, entry, weights, clusters))
 
     @classmethod
-    def _left_censored(cls, durations: Any, event_observed: Any, entry: Any, weights: Any) -> Lifetimes:
-        times, failed, start, counts = _read_durations(durations, event_observed, entry, weights)
-        refuse(times == 0, times, "durations", _AT_ZERO)
-        lower = times if failed is None else np.where(failed, times, 0.0)
-        return cls.from_intervals(lower, times, entry=start, weights=counts)
-
-    @classmethod
-    def _trusted(
+    def from_causes(
         cls,
-        lower: np.ndarray,
-        upper: np.ndarray,
-        entry: np.ndarray | None = None,
-        weights: np.ndarray | None = None,
-        scheme: Any = None,
+        durations: ArrayLike,
+        causes: ArrayLike,
+        *,
+        censored: Any = 0,
+        entry: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        clusters: ArrayLike | None = None,
     ) -> Lifetimes:
-        """Wrap columns that already meet the rules."""
+        """Lifetimes that record which cause ended each. To an estimator of one law, any cause is an event.
+
+        Parameters
+        ----------
+        durations, entry, weights, clusters : array-like
+            As for `Lifetimes`.
+        causes : array-like of numbers or labels
+        censored : number, label or None
+            The value of `causes` in a right-censored row; None if it is missing there.
+        """
+        return cls._of(_columns.read_causes(durations, causes, censored, entry, weights, clusters), name_of(causes))
+
+    @classmethod
+    def _of(cls, columns: Columns, event_name: str | None = None) -> Lifetimes:
         lifetimes = object.__new__(cls)
-        lifetimes._hold(lower, upper, entry, weights, scheme)
+        lifetimes._hold(columns, event_name)
         return lifetimes
 
-    def _hold(self, lower: Any, upper: Any, entry: Any, weights: Any, scheme: Any = None) -> None:
-        self._lower, self._upper, self._entry, self._weights, self._scheme = lower, upper, entry, weights, scheme
-        self._index = None
-        for column in self._columns:
-            if column is not None:
-                column.flags.writeable = False
+    def _hold(self, columns: Columns, event_name: str | None) -> None:
+        self._held, self._event_name = columns, event_name
+        for column in columns[: len(PER_ROW)]:
+            if isinstance(column, np.ndarray):
+                column.setflags(write=False)
 
-    def _labelled(self, index: Any) -> Lifetimes:
-        self._index = index
-        return self
+    def _with(self, **changes: Any) -> Lifetimes:
+        """Other rows, which the scheme did not make."""
+        return self._of(self._held._replace(scheme=None, **changes), self._event_name)
 
     @property
-    def _columns(self) -> tuple[Any, ...]:
-        return self._lower, self._upper, self._entry, self._weights
+    def _index(self) -> Any:
+        """For `_checks.labels`, which cannot import this class."""
+        return self._held.index
 
     @property
     def lower(self) -> np.ndarray:
         """The time that each unit is known to have reached."""
-        return self._lower
+        return self._held.lower
 
     @property
     def upper(self) -> np.ndarray:
         """The time by which each unit is known to have failed."""
-        return self._upper
+        return self._held.upper
 
     @property
     def entry(self) -> np.ndarray:
         """The age at which each unit came under observation."""
-        return np.broadcast_to(0.0, self.shape) if self._entry is None else self._entry
+        return np.broadcast_to(0.0, self.shape) if self._held.entry is None else self._held.entry
 
     @property
     def weights(self) -> np.ndarray:
         """How many units each row stands for."""
-        return np.broadcast_to(1.0, self.shape) if self._weights is None else self._weights
+        return np.broadcast_to(1.0, self.shape) if self._held.weights is None else self._held.weights
+
+    @property
+    def clusters(self) -> np.ndarray | None:
+        """The cluster of each row, or None."""
+        return self._held.clusters
+
+    @property
+    def causes(self) -> np.ndarray | None:
+        """The cause of each row as it was given to `from_causes`, or None."""
+        return self._held.causes
 
     @property
     def durations(self) -> np.ndarray:
         """The last finite time of each row."""
-        return np.where(self._upper < np.inf, self._upper, self._lower)
+        return np.where(self.upper < np.inf, self.upper, self.lower)
 
     @property
     def event_observed(self) -> np.ndarray:
         """Whether each row is an exact event time."""
-        return self._lower == self._upper
+        return self.lower == self.upper
 
     @property
     def shape(self) -> tuple[int]:
         """``(number of rows,)``, which scikit-learn's splitters read."""
         return (len(self),)
 
-    def _counts(self) -> dict[str, float]:
-        """The weight of each kind of row that occurs."""
-        exact, right = self.event_observed, self._upper == np.inf
-        left = (self._lower == 0) & ~right
-        kinds = {"exact": exact, "right-censored": right, "left-censored": left}
-        kinds["interval-censored"] = ~(exact | right | left)
-        return {kind: weight for kind, rows in kinds.items() if (weight := float(self.weights[rows].sum()))}
-
-    @property
-    def _is_right_censored(self) -> bool:
-        """Whether every row that counts is exact or right-censored."""
-        return bool((self.event_observed | (self._upper == np.inf) | (self.weights == 0)).all())
-
-    def _reweighted(self, weights: Any) -> Lifetimes:
-        return self._trusted(self._lower, self._upper, self._entry, np.array(weights, dtype=float))._labelled(
-            self._index
-        )
+    def to_survival_array(self) -> np.ndarray:
+        """scikit-survival's structured array, of ``event`` and ``time``. What it cannot hold is an error."""
+        extras = {
+            "left- or interval-censored rows": not (self.event_observed | (self.upper == np.inf)).all(),
+            "late entry": self.entry.any(),
+            "weights": (self.weights != 1).any(),
+            "clusters": self.clusters is not None,
+            "causes": len(causes_of(self)) > 1,
+        }
+        if lost := [name for name, present in extras.items() if present]:
+            raise ValueError(
+                f"A scikit-survival array cannot hold {' or '.join(lost)}. To drop that on purpose, convert "
+                "Lifetimes(y.durations, y.event_observed)."
+            )
+        array = np.empty(len(self), [("event", bool), ("time", float)])
+        array["event"], array["time"] = self.event_observed, self.lower
+        return array
 
     def __len__(self) -> int:
-        return len(self._lower)
+        return len(self._held.lower)
 
     def __getitem__(self, rows: Any) -> Lifetimes:
-        columns: list[Any] = [None if each is None else np.atleast_1d(each[rows]) for each in self._columns]
-        index = None if self._index is None else self._index[np.atleast_1d(np.arange(len(self))[rows])]
-        return self._trusted(*columns)._labelled(index)
+        held = self._held
+        taken = {name: np.atleast_1d(each[rows]) for name in PER_ROW if (each := getattr(held, name)) is not None}
+        index = None if held.index is None else held.index[np.atleast_1d(np.arange(len(self))[rows])]
+        return self._with(**taken, index=index)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         # A record per row, since a plain column of times would drop the censoring in silence.
         if dtype is not None and np.dtype(dtype).kind not in "VO":
             raise ValueError("Lifetimes are not one column of numbers. Use .durations and .event_observed.")
-        return np.rec.fromarrays(
-            [getattr(self, name) for name in _FIELDS], dtype=[(name, float) for name in _FIELDS]
-        ).view(np.ndarray)
+        return _columns.as_records(self._held)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (*self._columns, self._scheme)
+        lower, upper, entry, weights, clusters, causes, _, scheme, name = self._held
+        return _restore, (lower, upper, entry, weights, scheme, clusters, causes, name, self._event_name)
 
     def __repr__(self) -> str:
-        kinds = ", ".join(f"{weight:.10g} {kind}" for kind, weight in self._counts().items())
-        return f"<Lifetimes: {len(self)} rows; {kinds}{'; late entry' if self.entry.any() else ''}>"
+        parts = [f"{len(self)} rows", ", ".join(f"{weight:.10g} {kind}" for kind, weight in kinds(self).items())]
+        parts += ["late entry"] if self.entry.any() else []
+        parts += [] if self.causes is None else [f"causes {', '.join(map(repr, causes_of(self)))}"]
+        parts += [] if self.clusters is None else [f"{len(pd.unique(self.clusters))} clusters"]
+        return f"<Lifetimes: {'; '.join(parts)}>"
+
+    # Other spellings of the functions below.
+    _lower, _upper = lower, upper
+    _entry = property(lambda self: self._held.entry)
+    _weights = property(lambda self: self._held.weights)
+    _columns = property(lambda self: self._held[:4])
+    _is_right_censored = property(lambda self: is_right_censored(self))
+    _scheme = property(
+        lambda self: self._held.scheme, lambda self, scheme: setattr(self, "_held", self._held._replace(scheme=scheme))
+    )
+
+    @staticmethod
+    def _trusted(lower: Any, upper: Any, entry: Any = None, weights: Any = None, scheme: Any = None) -> Lifetimes:
+        return trusted(lower, upper, entry, weights, scheme=scheme)
+
+    @staticmethod
+    def _left_censored(durations: Any, event_observed: Any, entry: Any, weights: Any) -> Lifetimes:
+        return left_censored(durations, event_observed, entry, weights)
+
+    def _counts(self) -> dict[str, float]:
+        return kinds(self)
+
+    def _reweighted(self, weights: Any) -> Lifetimes:
+        return reweighted(self, weights)
 
 
-def _restore(*columns: Any) -> Lifetimes:
-    """Pickles name this function, so it must keep its name and its place."""
-    return Lifetimes._trusted(*columns)
+def _restore(
+    lower: np.ndarray,
+    upper: np.ndarray,
+    entry: np.ndarray | None = None,
+    weights: np.ndarray | None = None,
+    scheme: Any = None,
+    clusters: np.ndarray | None = None,
+    causes: np.ndarray | None = None,
+    name: str | None = None,
+    event_name: str | None = None,
+) -> Lifetimes:
+    """Pickles name this function, so it must keep its name, its place and the order of its arguments."""
+    return Lifetimes._of(Columns(lower, upper, entry, weights, clusters, causes, None, scheme, name), event_name)
 
 
-def _read_entry_and_weights(entry: Any, weights: Any, **columns: Any) -> tuple[Any, Any]:
-    start = None if entry is None else _checks.numbers(entry, "entry")
-    counts = None if weights is None else _checks.numbers(weights, "weights")
-    _checks.require_same_length(**columns, entry=start, weights=counts)
-    if counts is not None and not counts.any():
-        raise ValueError("All weights are zero, which leaves no rows: at least one must be positive.")
-    return start, counts
+def trusted(
+    lower: np.ndarray,
+    upper: np.ndarray,
+    entry: np.ndarray | None = None,
+    weights: np.ndarray | None = None,
+    *,
+    clusters: np.ndarray | None = None,
+    causes: np.ndarray | None = None,
+    index: Any = None,
+    scheme: Any = None,
+    name: str | None = None,
+) -> Lifetimes:
+    """Wrap arrays that already meet the rules. They become read-only."""
+    return Lifetimes._of(Columns(lower, upper, entry, weights, clusters, causes, index, scheme, name))
 
 
-def _read_durations(durations: Any, event_observed: Any, entry: Any, weights: Any) -> tuple[Any, Any, Any, Any]:
-    _checks.require_same_order(durations=durations, event_observed=event_observed, entry=entry, weights=weights)
-    times = _checks.numbers(durations, "durations")
-    failed = None if event_observed is None else _checks.events(event_observed)
-    start, counts = _read_entry_and_weights(entry, weights, durations=times, event_observed=failed)
-    refuse(times == 0 if failed is None else (times == 0) & failed, times, "durations", _AT_ZERO)
-    if start is not None:
-        _require_entry_first(start, times)
-    return times, failed, start, counts
+def left_censored(durations: Any, event: Any, entry: Any, weights: Any) -> Lifetimes:
+    """Lifetimes in which a row without an event had failed by its duration."""
+    return Lifetimes._of(_columns.read_left_censored(durations, event, entry, weights), name_of(event))
 
 
-def _require_entry_first(entry: np.ndarray, leaving: np.ndarray) -> None:
-    refuse(entry > leaving, entry, "entry", "it is after the unit's exit. Measure both from the same origin.")
+def columns_of(lifetimes: Lifetimes) -> Columns:
+    return lifetimes._held
+
+
+def time_name(lifetimes: Lifetimes) -> str | None:
+    return lifetimes._held.name
+
+
+def event_name(lifetimes: Lifetimes) -> str | None:
+    return lifetimes._event_name
+
+
+def kinds(lifetimes: Lifetimes) -> dict[str, float]:
+    """The weight of each kind of row that occurs."""
+    exact, right, weights = lifetimes.event_observed, lifetimes.upper == np.inf, lifetimes._held.weights
+    left = (lifetimes.lower == 0) & ~right
+    rows = {
+        "exact": exact,
+        "right-censored": right,
+        "left-censored": left,
+        "interval-censored": ~(exact | right | left),
+    }
+    totals = {kind: np.count_nonzero(each) if weights is None else weights[each].sum() for kind, each in rows.items()}
+    return {kind: float(total) for kind, total in totals.items() if total}
+
+
+def is_right_censored(lifetimes: Lifetimes) -> bool:
+    """Whether every row that counts is exact or right-censored."""
+    plain, weights = lifetimes.event_observed | (lifetimes.upper == np.inf), lifetimes._held.weights
+    return bool((plain if weights is None else plain | (weights == 0)).all())
+
+
+def reweighted(lifetimes: Lifetimes, weights: Any) -> Lifetimes:
+    """The same rows, with these weights in place of their own."""
+    return lifetimes._with(weights=np.array(weights, dtype=float))
+
+
+def cluster_codes(lifetimes: Lifetimes) -> np.ndarray | None:
+    """Each row's cluster as a number from 0, in the order of the labels."""
+    return None if lifetimes.clusters is None else _checks.ranks(lifetimes.clusters)
+
+
+def causes_of(lifetimes: Lifetimes) -> list[Any]:
+    """The causes of the failures that count, sorted; none if the lifetimes record none."""
+    if lifetimes.causes is None:
+        return []
+    return _checks.in_order(pd.unique(lifetimes.causes[lifetimes.event_observed & (lifetimes.weights > 0)]).tolist())
+
+
+def for_cause(lifetimes: Lifetimes, cause: Any) -> Lifetimes:
+    """The lifetimes of one cause, which the other causes censor."""
+    if lifetimes.causes is None:
+        raise ValueError("These lifetimes record no causes. Make them with Lifetimes.from_causes(durations, causes).")
+    codes, distinct = pd.factorize(lifetimes.causes)
+    chosen = np.isin(codes, [code for code, each in enumerate(distinct.tolist()) if each == cause])
+    return lifetimes._with(upper=np.where(chosen, lifetimes.upper, np.inf), causes=None)
+
+
+def from_table(table: Any, argument: str, entry: Any = None, weights: Any = None) -> Lifetimes:
+    """Lifetimes from a column of times and perhaps one of events, in either order."""
+    _checks.require_same_order(**{argument: table}, entry=entry, weights=weights)
+    time, event = time_and_event(table, argument)
+    columns = _columns.read_durations(time.array, None if event is None else event.array, entry, weights)
+    return Lifetimes._of(columns._replace(index=_checks.labels(table), name=name_of(time)), name_of(event))
 
 
 def as_lifetimes(durations: Any, event_observed: Any = None, entry: Any = None, weights: Any = None) -> Lifetimes:
-    """Accept `Lifetimes` wherever columns are accepted."""
-    if isinstance(durations, np.ndarray) and durations.dtype.names == _FIELDS:
-        lower, upper, start, counts = (durations[name] for name in _FIELDS)
-        durations = Lifetimes.from_intervals(lower, upper, entry=start, weights=counts)
+    """Columns as `Lifetimes`. `durations` may hold it all: `Lifetimes`, their records, or a table of time and event."""
+    if _columns.is_records(durations):
+        durations = Lifetimes._of(_columns.read_records(durations))
+    elif event_observed is None and is_frame(durations):
+        return from_table(durations, "durations", entry, weights)
     if not isinstance(durations, Lifetimes):
         return Lifetimes(durations, event_observed, entry=entry, weights=weights)
-    _checks.require_same_order(durations=durations, weights=weights)
     if entry is not None or (
         event_observed is not None and not np.array_equal(_checks.events(event_observed), durations.event_observed)
     ):
         raise ValueError("Lifetimes already hold their censoring and entry: leave out event_observed and entry.")
     if weights is None:
         return durations
-    combined = durations.weights * _read_entry_and_weights(None, weights, durations=durations.lower)[1]
-    return durations._reweighted(_read_entry_and_weights(None, combined, durations=durations.lower)[1])
+    _checks.require_same_order(durations=durations, weights=weights)
+    counts = _columns.read_weights(weights)
+    _checks.require_same_length(durations=durations.lower, weights=counts)
+    return durations._with(weights=_columns.read_weights(durations.weights * counts))
