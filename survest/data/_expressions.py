@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from survest.data._checks import refuse
+
 _NUMPY = (
     "log log2 log10 log1p exp exp2 expm1 sqrt cbrt square power reciprocal abs absolute sign floor ceil round "
     "sin cos tan arcsin arccos arctan sinh cosh tanh arcsinh minimum maximum clip where isin digitize "
@@ -112,6 +114,9 @@ def evaluate(code: str, read: Callable[[str], np.ndarray], states: dict[str, Any
                 return _apply(node.op, value(node.left), value(node.right))
             case ast.Compare():
                 sides = [value(each) for each in (node.left, *node.comparators)]
+                for side in sides:
+                    if isinstance(side, np.ndarray) and side.ndim == 1 and side.dtype.kind == "f":
+                        refuse(np.isnan(side), side, "what is compared", "it cannot be NaN.")
                 return reduce(np.logical_and, map(_apply, node.ops, sides, sides[1:]))
         assert isinstance(node, ast.Call)
         if (name := column_of(node)) is not None:
@@ -128,6 +133,7 @@ def evaluate(code: str, read: Callable[[str], np.ndarray], states: dict[str, Any
         if not arguments:
             raise ValueError(f"{function} needs a column")
         column, key = _floats(arguments.pop(0)), ast.unparse(node)
+        refuse(~np.isfinite(column), column, f"what {function} is given", "it cannot be NaN or inf.")
         if training is not None:
             states[key] = {}
             _transform(function, column[training], arguments, options, states[key])

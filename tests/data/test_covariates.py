@@ -168,6 +168,8 @@ def test_counts_are_repeated_rows():
         (X, "C(site, Treatment('z'))", "'site'.*'z'"),
         (X, "C(site, levels=['a', 'b'])", "'site' of X is 'c' in row"),
         (X.assign(dose=np.arange(N) != 3), "log(dose)", "'dose'.* -inf in row 3"),
+        (X.assign(dose=np.arange(N) != 3), "center(log(dose))", "dose.* -inf in row 3"),
+        (X.assign(dose=3 - np.arange(N)), "I(sqrt(dose) > 1)", "dose.* nan in row 4"),
         (X.assign(age=X["age"].mask(X.index == 2)), "I(age > 50)", "'age' of X is nan in row 2"),
         (X.assign(site=X["site"].mask(X.index == 2)), None, "'site' of X is nan in row 2"),
         (X.assign(dose=X["dose"].astype("Int64").mask(X.index == 2)), "C(dose)", "'dose' of X is nan in row 2"),
