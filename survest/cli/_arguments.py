@@ -2,18 +2,20 @@
 
 import argparse
 import math
+import os
+import re
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from survest import __version__
 
 DATASETS = ("ball_bearings", "guinea_pigs", "head_neck_cancer", "lung", "repair_times", "toy_prices")
 _COLUMNS = {
-    "time": "durations; 120+ is a censored time",
-    "event": "1, yes or true marks an event",
+    "time": "durations; 120+, >120 and <0.5 are censored times",
+    "event": "1, yes or true marks an event; none if every row is a failure",
     "censored": "1, yes or true marks a censored row",
-    "lower": "lower bounds, 0 if left-censored",
-    "upper": "upper bounds, inf if right-censored",
+    "lower": "lower bounds, 0 or blank if left-censored",
+    "upper": "upper bounds, inf or blank if right-censored",
     "start": "start dates",
     "end": "end dates; durations are then in days",
     "entry": "ages at late entry",
@@ -23,8 +25,23 @@ READING = (*_COLUMNS, "event_value", "decimal", "date_order", "drop_missing", "s
 
 
 class _Parser(argparse.ArgumentParser):
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        arguments, rest = super().parse_known_args(args, namespace)
+        if self.get_default("reads_file") and arguments.file is None and arguments.dataset is None:
+            # --families takes every word after it, and so the file too.
+            families = getattr(arguments, "families", None) or []
+            if not (files := list(filter(_is_file, families[1:]))):
+                self.error("give a FILE, right after the command's name, or --dataset NAME")
+            arguments.file = files[-1]
+            families.remove(arguments.file)
+        return arguments, rest
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"survest: error: {message}\nSee '{self.prog} --help'.\n")
+
+
+def _is_file(word: str) -> bool:
+    return bool(word == "-" or re.search(r"[/\\]|\.[A-Za-z]\w*$", word) or os.path.isfile(word))
 
 
 def _number(text: str) -> float:
@@ -33,7 +50,8 @@ def _number(text: str) -> float:
             return value
     except ValueError:
         pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a number like 2.5; separate several with spaces")
+    cure = "put the file first, right after the command's name" if _is_file(text) else "separate several with spaces"
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number like 2.5; {cure}")
 
 
 def _time(text: str) -> float:
@@ -56,7 +74,8 @@ def _setting(text: str) -> tuple[str, float]:
 
 
 def _add_input(parser: argparse.ArgumentParser) -> None:
-    source = parser.add_mutually_exclusive_group(required=True)
+    parser.set_defaults(reads_file=True)
+    source = parser.add_mutually_exclusive_group()
     source.add_argument("file", nargs="?", metavar="FILE", help="CSV, TSV, text or .xlsx; - is standard input")
     source.add_argument("--dataset", choices=DATASETS, metavar="NAME", help=f"a sample: {', '.join(DATASETS)}")
     group = parser.add_argument_group(

@@ -58,7 +58,7 @@ def _read(arguments: Namespace) -> tuple[Lifetimes, dict[str, Any]]:
         source = io.StringIO(_dataset(arguments.dataset).to_csv(index=False))
     elif source == "-":
         source = sys.stdin.buffer
-    lifetimes, record = read_with_record(source, **{name: getattr(arguments, name) for name in READING})
+    lifetimes, record, _ = read_with_record(source, **{name: getattr(arguments, name) for name in READING})
     counts = lifetimes._counts()
     events = counts.pop("exact", 0)
     sizes = {"rows": len(lifetimes), "events": events, "censored": sum(counts.values()), "censoring": counts}

@@ -1,22 +1,16 @@
-"""Read one column's cells as numbers or event flags, or say which cell is at fault."""
+"""Read one column's cells as numbers, or say which cell is at fault."""
 
 import math
 import re
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survest.io._columns import fold
-from survest.io._numbers import decimal_shown, to_number
-
-# Answers to the question that the column's name asks, and words that mean the same under any name.
-ANSWERS = dict.fromkeys(["1", "yes", "y", "true", "t"], True) | dict.fromkeys(["0", "no", "n", "false"], False)
-_FAILED = ["failed", "failure", "fail", "event", "observed", "dead", "died", "death", "deceased"]
-_CENSORED = ["suspended", "suspension", "s", "censored", "c", "alive", "survived", "running", "working"]
-OUTCOMES = dict.fromkeys(_FAILED, True) | dict.fromkeys(_CENSORED, False)
+from survest.io._names import fold
+from survest.io._numbers import decimal_shown, side, to_number
 
 
 class Column:
@@ -35,6 +29,28 @@ class Column:
     def distinct(self) -> list[Any]:
         """The cells that occur, other than empty ones."""
         return self._factors[1]
+
+    @cached_property
+    def codes(self) -> set[str]:
+        """The distinct cells, each in one spelling."""
+        return set(map(word, self.distinct))
+
+    @property
+    def listing(self) -> str:
+        """The first few codes, for a message."""
+        return ", ".join(repr(code[:20]) for code in sorted(self.codes)[:8]) + (", ..." if len(self.codes) > 8 else "")
+
+    @cached_property
+    def rough(self) -> np.ndarray:
+        """The cells as floats under either decimal mark, or NaN: enough to tell what a column looks like."""
+        if self.is_numeric:
+            return self.cells.to_numpy(dtype=float)
+        return np.fmin(*(self.each(partial(to_number, decimal=mark), empty=math.nan) for mark in ".,"))
+
+    @cached_property
+    def sides(self) -> np.ndarray:
+        """Whether each cell is written as a bound: see `side`."""
+        return np.zeros(len(self.cells), dtype=np.int8) if self.is_numeric else self.each(side, empty=0)
 
     def each(self, read: Callable[[Any], Any], empty: Any = False) -> np.ndarray:
         """Apply a function to every cell."""
@@ -80,11 +96,11 @@ def settle_decimal(columns: list[Column], separator: str | None) -> str:
 
 
 def _could_be_thousands(cell: Any, marks: str) -> bool:
-    return isinstance(cell, str) and bool(re.fullmatch(rf"[\s+]*\d{{1,3}}[{marks}]\d{{3}}[\s+]*", cell))
+    return isinstance(cell, str) and bool(re.fullmatch(rf"[\s+<>=≤≥]*\d{{1,3}}[{marks}]\d{{3}}[\s+]*", cell))
 
 
-def read_numbers(column: Column, decimal: str, *, plus: bool = False) -> np.ndarray:
-    """The column as floats."""
+def read_numbers(column: Column, decimal: str, *, bounds: bool = False) -> np.ndarray:
+    """The column as floats. Cells such as <5 and 120+ are refused, unless `bounds` are expected."""
     if column.is_numeric:
         return column.cells.to_numpy()
     values = column.each(lambda cell: to_number(cell, decimal), empty=math.nan)
@@ -94,40 +110,14 @@ def read_numbers(column: Column, decimal: str, *, plus: bool = False) -> np.ndar
             column.refuse(bad, f"is not a number if the decimal mark is {decimal!r}. Correct it, or check --decimal.")
         if re.match(r"\d+[-/.]\w+[-/.]\d+", str(cell)):
             column.refuse(bad, "is not a number. For dates, name two columns with --start and --end.")
+        if re.fullmatch(r"[(\[]?[\d.]+ ?(-|–|,|;|to) ?[\d.]+[)\]]?", str(cell).strip()):
+            column.refuse(bad, "is not a number. Put the ends of a range in two columns, for --lower and --upper.")
         column.refuse(bad, "is not a number. Correct the cell or delete the row.")
-    if not plus:
-        column.refuse(has_plus(column), "ends in '+', which marks censoring only in a column of times.")
+    if not bounds:
+        column.refuse(column.sides != 0, "ends in '+' or starts with '<' or '>', as only a censored time may.")
     return values
 
 
-def has_plus(column: Column) -> np.ndarray:
-    """Which cells are written like 120+."""
-    if column.is_numeric:
-        return np.zeros(len(column.cells), dtype=bool)
-    return column.each(lambda cell: isinstance(cell, str) and cell.rstrip().endswith("+"))
-
-
-def read_events(column: Column, role: str, event_values: Sequence[str], notes: list[str]) -> np.ndarray:
-    """Which rows are events, from an event column or a censored column."""
-    if column.is_numeric and not event_values:
-        values = column.cells.to_numpy()
-        if ((ones := values == 1) | (values == 0)).all():
-            return ones if role == "event" else ~ones
-    seen = sorted({word(cell) for cell in column.distinct})
-    shown = ", ".join(repr(each[:20]) for each in seen[:8]) + (", ..." if len(seen) > 8 else "")
-    if event_values:
-        wanted = [word(value) for value in event_values]
-        if absent := [value for value in wanted if value not in seen]:
-            raise ValueError(f"Column {column.name!r} holds {shown}, but not {absent[0]!r}. Check --event-value.")
-        notes.append(f"of {shown}, an event is {' or '.join(map(repr, wanted))}")
-        return column.each(lambda cell: word(cell) in wanted)
-    meanings = OUTCOMES | {answer: yes == (role == "event") for answer, yes in ANSWERS.items()}
-    # F is "false" beside T, but "failed" beside S or C.
-    if ("t" in seen) != ("s" in seen or "c" in seen):
-        meanings["f"] = role == "censored" if "t" in seen else True
-    column.refuse(
-        column.each(lambda cell: word(cell) not in meanings),
-        f"is not a known code for an event or a censored row. The column holds {shown}: "
-        f"say which means an event with --event-value, or ignore the column with --{role} 'none'.",
-    )
-    return column.each(lambda cell: meanings[word(cell)])
+def are_counts(values: np.ndarray) -> bool:
+    """Whether all are whole numbers, and none is negative."""
+    return bool((np.isfinite(values) & (values >= 0) & (values == np.floor(values))).all())

@@ -14,13 +14,21 @@ _PATTERNS = {
     for mark, group in _GROUPING.items()
 }
 _PLAIN = {mark: str.maketrans(mark, ".", group) for mark, group in _GROUPING.items()}
+_BELOW, _ABOVE = ("<", "≤", "≦", "＜"), (">", "≥", "≧", "＞")
+
+
+def side(cell: Any) -> int:
+    """-1 for a cell such as <0.5, 1 for >2000 or 2000+, and otherwise 0."""
+    text = cell.strip() if isinstance(cell, str) else ""
+    return -1 if text.startswith(_BELOW) else int(text.startswith(_ABOVE) or text.endswith("+"))
 
 
 def to_number(cell: Any, decimal: str) -> float:
-    """The value of a cell under one decimal mark, or NaN. A closing "+" is the caller's business."""
+    """The value of a cell under one decimal mark, or NaN. Its `side` is the caller's business."""
     if not isinstance(cell, str):
         return math.nan if isinstance(cell, bool) else float(cell)
-    text = cell.strip().removesuffix("+").rstrip()
+    text = cell.strip()
+    text = (text[1:].removeprefix("=") if text.startswith(_BELOW + _ABOVE) else text.removesuffix("+")).strip()
     if _PATTERNS[decimal].fullmatch(text):
         return float(text.translate(_PLAIN[decimal]))
     return math.inf if text.lower() in ("inf", "+inf", "infinity", "∞") else math.nan

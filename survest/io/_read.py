@@ -1,19 +1,31 @@
-"""Put the columns of a table together as `Lifetimes`."""
+"""Read a file as lifetimes, or as a frame of covariates."""
 
 import re
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from survest.data import Lifetimes
 from survest.exceptions import FitWarning
-from survest.io._cells import has_plus, read_events, read_numbers, settle_decimal
-from survest.io._columns import role_of
-from survest.io._dates import ORDERS, read_dates
+from survest.io._assemble import assemble
+from survest.io._cells import settle_decimal
+from survest.io._covariates import as_frame, holds_numbers
+from survest.io._dates import ORDERS
+from survest.io._header import column_names
+from survest.io._names import fold
 from survest.io._source import Source, read_bytes
-from survest.io._table import Table, drop_missing_rows, read_table, warn_of_unused_events
+from survest.io._table import Keep, open_file, read_columns, read_table
+
+
+class Reading(NamedTuple):
+    """The lifetimes, a record of the columns used and the choices made, and the kept columns, row for row."""
+
+    lifetimes: Lifetimes
+    record: dict[str, Any]
+    frame: pd.DataFrame
 
 
 def read_lifetimes(
@@ -35,21 +47,25 @@ def read_lifetimes(
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> Lifetimes:
-    """Read lifetimes from CSV, TSV, one column of text or an .xlsx workbook.
+    """Read lifetimes from CSV, TSV, text in columns or an .xlsx workbook.
 
     Columns with usual names are found unaided. Otherwise give a column's name or its number, counting from 1, or
-    ``"none"`` to keep a column with a usual name from being used.
+    ``"none"`` to keep a column with a usual name from being used. A column that looks like events, counts or entry is
+    never left out in silence: ``event="none"`` says that every row is a failure.
 
     Parameters
     ----------
     source : path or open file
-        At most 2 GiB. A workbook may unpack to 512 MiB, and its sheet may span 30,000,000 cells.
+        At most 2 GiB, with 25,000 columns and 1 MiB in a line. A workbook may unpack to 512 MiB, and its sheet may
+        span 30,000,000 cells.
     time : str or int, optional
-        The column of durations. A time written as ``120+`` is censored.
+        The column of durations. A time written as ``120+`` or ``>120`` is right-censored, and ``<0.5`` is
+        left-censored.
     event, censored : str or int, optional
-        The column in which 1, yes or true marks an event, or the one in which it marks a censored row.
+        The column in which 1, yes or true marks an event, or the one in which it marks a censored row. In a life
+        table, the columns that count failures and survivors.
     lower, upper : str or int, optional
-        The columns of bounds, in place of `time`: see `Lifetimes.from_intervals`.
+        The columns of bounds, in place of `time`: see `Lifetimes.from_intervals`. A blank bound is open.
     start, end : str or int, optional
         The columns of dates, in place of `time`. Durations are then in days.
     entry, weight : str or int, optional
@@ -83,18 +99,54 @@ def read_lifetimes(
     array([1200.5,  980. ])
     """
     options = dict(locals())
-    try:
-        return read_with_record(**options)[0]
-    except ValueError as error:
+    flags = "|".join(name.replace("_", "-") for name in sorted(options, key=len, reverse=True))
+
+    def respelled(message: str) -> str:
         # Messages spell options as the command does: --event-value '2' is event_value='2' here.
-        flags = "|".join(name.replace("_", "-") for name in sorted(options, key=len, reverse=True))
-        message = re.sub(rf"--({flags})\b( (?=['\d]))?", lambda m: m[1].replace("-", "_") + "=", str(error))
-        raise ValueError(message.replace("drop_missing=", "drop_missing=True")) from None
+        message = re.sub(rf"--({flags})\b( (?=['\d]))?", lambda m: m[1].replace("-", "_") + "=", message)
+        return message.replace("drop_missing=", "drop_missing=True")
+
+    try:
+        reading, cautions = _read(**options)
+    except ValueError as error:
+        raise ValueError(respelled(str(error))) from None
+    for caution in cautions:
+        warnings.warn(respelled(caution), FitWarning, stacklevel=2)
+    return reading.lifetimes
 
 
-def read_with_record(
+def read_with_record(source: Source, *, keep: Keep = None, cause: str | int | None = None, **options: Any) -> Reading:
+    """Read as `read_lifetimes` does, with its `options`, but spell them in messages as the command does.
+
+    `keep` names further columns, or is a function from the header's names to those. They are never taken for events,
+    counts or entry. Their missing cells are NaN, or drop the row under `drop_missing`. `cause` names a column of causes
+    of failure, in which a blank, 0 or a word for censoring marks a censored row.
+    """
+    reading, cautions = _read(source, keep=keep, cause=cause, **options)
+    for caution in cautions:
+        warnings.warn(caution, FitWarning, stacklevel=2)
+    return reading
+
+
+def read_frame(
+    source: Source, decimal: str | None = None, sheet: str | None = None, encoding: str | None = None
+) -> pd.DataFrame:
+    """Every column of a file of covariates, with numbers as numbers and text as text."""
+    file, _ = open_file(read_bytes(source), None, [], decimal, sheet, encoding)
+    names = column_names(file.head, file.header, trusted=True)
+    every, decimal = read_columns(file, file.header + 1, names, {}, decimal)
+    columns: dict[str, Any] = {}
+    for column in every.values():
+        if columns.setdefault(column.name, column) is not column:
+            raise ValueError(f"Two columns are called {column.name!r}. Rename one.")
+    decimal = decimal or settle_decimal(list(filter(holds_numbers, columns.values())), file.separator)
+    return as_frame(columns, decimal, len(column.cells))
+
+
+def _read(
     source: Source,
     *,
+    keep: Keep = None,
     event_value: Any = None,
     decimal: str | None = None,
     date_order: str | None = None,
@@ -102,89 +154,16 @@ def read_with_record(
     sheet: str | None = None,
     encoding: str | None = None,
     **columns: str | int | None,
-) -> tuple[Lifetimes, dict[str, Any]]:
-    """The lifetimes, and a record of the columns used, the columns left and the choices made."""
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"The decimal mark must be '.' or ',', not {decimal!r}.")
+) -> tuple[Reading, list[str]]:
     if date_order not in (None, *ORDERS):
         raise ValueError(f"The date order must be 'dmy', 'mdy' or 'ymd', not {date_order!r}.")
     given = {role: str(name) for role, name in columns.items() if name is not None}
-    table = read_table(read_bytes(source), given, decimal, sheet, encoding)
-    drop_missing_rows(table, drop_missing)
-    values = _read_values(table, date_order)
-    failed = _read_failed(table, given, [] if event_value is None else np.ravel(event_value).tolist())
-    lifetimes = _assemble(table, values, failed)
-    for column in table.unused if "entry" not in given and "entry" not in table.columns else ():
-        if role_of(column.name) == "start" and column.is_numeric:
-            message = (
-                f"Column {column.name!r} may hold late entry. Name it with the entry option, or set that to 'none'."
-            )
-            warnings.warn(message, FitWarning, stacklevel=3)
+    given |= {role: "none" for role, name in given.items() if fold(name) == "none"}
+    event_values = [] if event_value is None else np.ravel(event_value).tolist()
+    asked = [*given.values(), *map(str, event_values), *(() if callable(keep) else keep or ())]
+    file, notes = open_file(read_bytes(source), given, asked, decimal, sheet, encoding)
+    table = read_table(file, given, keep, decimal, notes)
+    lifetimes, frame = assemble(table, event_values, date_order, drop_missing)
     used = {role: column.name for role, column in table.columns.items()}
-    return lifetimes, {"columns": used, "unused": [each.name for each in table.unused], "notes": table.notes}
-
-
-def _read_values(table: Table, date_order: str | None) -> dict[str, np.ndarray]:
-    columns = {role: column for role, column in table.columns.items() if role not in ("event", "censored")}
-    values = {}
-    if "start" in columns:
-        dates = [columns.pop(role) for role in ("start", "end", "entry") if role in columns]
-        values = dict(zip(("time", "entry"), read_dates(dates, date_order), strict=False))
-        table.notes.append("times in days")
-    decimal = table.decimal or settle_decimal(list(columns.values()), table.separator)
-    if decimal == ",":
-        table.notes.append("decimal comma")
-    values |= {role: read_numbers(column, decimal, plus=role == "time") for role, column in columns.items()}
-    if "time" in columns and len(times := values["time"]) > 5 and 0 < times[-1] < np.inf:
-        with np.errstate(over="ignore"):
-            if abs(times[:-1].sum() - times[-1]) < 1e-9 * times[-1]:
-                message = str(
-                    columns["time"].error(-1, "is the sum of the times above it. If it is a total, delete it.")
-                )
-                warnings.warn(message, FitWarning, stacklevel=4)
-    return values
-
-
-def _read_failed(table: Table, given: dict[str, str], event_values: list[Any]) -> np.ndarray | None:
-    """Which rows are events. Wherever the file says so twice, the two must agree."""
-    roles = [role for role in ("event", "censored") if role in table.columns]
-    if event_values and not roles:
-        raise ValueError("No event column was found for --event-value to apply to. Name it with --event.")
-    failed = None
-    if roles:
-        first = table.columns[roles[0]]
-        if re.search(r"[(\[].*(=|\d ?[-:] ?\D)", first.name) and not event_values:
-            raise ValueError(
-                f"Column {first.name!r} has its own coding. Say which code is an event with --event-value."
-            )
-        failed = read_events(first, roles[0], event_values, table.notes)
-    if len(roles) == 2:
-        differ = read_events(table.columns["censored"], "censored", [], table.notes) != failed
-        table.columns["censored"].refuse(differ, f"contradicts {first.name!r}. Choose with --event or --censored.")
-    if "time" in table.columns and (plus := has_plus(table.columns["time"])).any():
-        if failed is None:
-            table.notes.append("'+' marks a censored time")
-            return ~plus
-        table.columns["time"].refuse(plus & failed, f"is censored, but {first.name!r} marks an event. Correct the row.")
-    if failed is None and "lower" not in table.columns and not given.keys() & {"event", "censored"}:
-        warn_of_unused_events(table)
-    return failed
-
-
-def _assemble(table: Table, values: dict[str, np.ndarray], failed: np.ndarray | None) -> Lifetimes:
-    entry, weights = values.get("entry"), values.get("weight")
-    if "lower" in values and failed is not None:
-        wrong = np.where(failed, values["upper"] == np.inf, values["lower"] == values["upper"])
-        flags = table.columns.get("event") or table.columns["censored"]
-        flags.refuse(wrong, "contradicts the bounds. Correct the row, or ignore the column with --event 'none'.")
-    try:
-        if "lower" in values:
-            return Lifetimes.from_intervals(values["lower"], values["upper"], entry=entry, weights=weights)
-        return Lifetimes(values["time"], failed, entry=entry, weights=weights)
-    except ValueError as error:
-        # Lifetimes names an argument and a position, but the reader of this message has a column and a row.
-        found = re.fullmatch(r"(\w+) is \S+ in row (\d+) \(counting from 0\): (.*)", str(error))
-        if found is None:
-            raise
-        role = {"durations": "time" if "time" in table.columns else "end", "weights": "weight"}.get(found[1], found[1])
-        raise table.columns[role].error(int(found[2]), f"is refused: {found[3]}") from None
+    record = {"columns": used, "unused": [column.name for column in table.unused], "notes": table.notes}
+    return Reading(lifetimes, record, frame), table.cautions

@@ -4,13 +4,18 @@ import codecs
 import io
 import os
 import re
+from collections.abc import Collection
+from contextlib import suppress
 from itertools import islice
 from typing import IO, Any
 
 import numpy as np
 from charset_normalizer import from_bytes
 
+from survest.io._names import fold, key, role_by_words, role_of
+
 MAX_FILE_BYTES = 2 * 2**30
+MAX_LINE_BYTES = 2**20
 
 Source = str | os.PathLike[str] | IO[Any]
 
@@ -21,8 +26,9 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-# Only pages that leave ASCII alone, so that a wrong guess can spoil a name but not a number.
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
+# Only pages that leave digits alone, so that a wrong guess can spoil a name but not a number.
+_CODE_PAGES = [*(f"cp{page}" for page in range(1252, 1258)), "cp1250", "cp1251", "cp932", "gbk", "cp949", "cp950"]
+_RARE_PAGES = ["euc_jp", "gb18030", "cp874", "koi8_r", "cp866", "iso8859_2", "cp850", "mac_roman"]  # need a known name
 
 
 def read_bytes(source: Source) -> bytes:
@@ -44,13 +50,16 @@ def read_bytes(source: Source) -> bytes:
     return data.getvalue()
 
 
-def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
-    """Text as UTF-8, with no byte-order mark and with every line ending in a line feed."""
+def to_utf8(data: bytes, encoding: str | None, asked: Collection[str], notes: list[str]) -> bytes:
+    """Text as UTF-8, with no byte-order mark and with every line ending in a line feed.
+
+    `asked` holds names and codes that the file is said to contain.
+    """
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("The file is an old .xls workbook, or has a password. Save it as plain .xlsx or as CSV.")
     encoding = encoding or _unicode_encoding(data)
     if encoding is None:
-        encoding = _code_page(data)
+        encoding = _code_page(data, asked)
         notes.append(f"encoding guessed as {encoding}")
         data = data.decode(encoding, errors="replace").encode()
     elif encoding != "utf-8" or not data.isascii():
@@ -63,8 +72,20 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
     codes = np.frombuffer(data, np.uint8)
     if b"\r" in data and ((codes[:-1] == 13) & (codes[1:] != 10)).any():  # Windows line ends alone can stay
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    _refuse_long_lines(data)
     # pandas would cut a cell short at a NUL. Old programs end a file with Ctrl-Z.
     return data.replace(b"\0", b" ").removesuffix(b"\x1a")
+
+
+def _refuse_long_lines(data: bytes) -> None:
+    start = 0
+    while len(data) - start > MAX_LINE_BYTES:
+        if (end := data.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)) < 0:
+            line = data.count(b"\n", 0, start) + 1
+            raise ValueError(
+                f"Line {line} is longer than the limit of {MAX_LINE_BYTES / 2**20:g} MiB. Give each unit its own line."
+            )
+        start = end + 1
 
 
 def _unicode_encoding(data: bytes) -> str | None:
@@ -74,6 +95,10 @@ def _unicode_encoding(data: bytes) -> str | None:
     for zeros, encoding in ((data[1:400:2], "utf-16-le"), (data[0:400:2], "utf-16-be")):
         if len(zeros) / 2 < zeros.count(0) > 0.9 * data[:400].count(0):
             return encoding
+    # Chinese and Japanese in UTF-16 have few zeros, but every line end has one.
+    for encoding in ("utf-16-le", "utf-16-be") if len(data) % 2 == 0 and b"\0" in data[:4096] else ():
+        if re.search(r"[0-9A-Za-z,;\t][\r\n]|\n[0-9A-Za-z]", data[:4096].decode(encoding, "replace")):
+            return encoding
     try:
         data.isascii() or data.decode()
     except UnicodeDecodeError:
@@ -81,11 +106,37 @@ def _unicode_encoding(data: bytes) -> str | None:
     return "utf-8"
 
 
-def _code_page(data: bytes) -> str:
-    telling = b"".join(islice((line for line in io.BytesIO(data) if not line.isascii()), 200))
-    matches = from_bytes(telling, cp_isolation=_CODE_PAGES)
+def _code_page(data: bytes, asked: Collection[str]) -> str:
+    """The page under which the file makes most sense, and among equals the one whose letters look most natural."""
+    lines = (line for line in io.BytesIO(data) if not line.isascii())
+    telling = _whole_cells(b"".join(islice(lines, 200)))
+    sample = _whole_cells(data) + b"\n" + telling
+    senses = {}
+    for page in _CODE_PAGES + _RARE_PAGES:
+        with suppress(UnicodeDecodeError):
+            senses[page] = _sense(sample.decode(page), asked)
+    pages = [page for page, sense in senses.items() if sense == max(senses.values())]
+    pages = [page for page in pages if page in _CODE_PAGES] or pages
+    matches = from_bytes(telling, cp_isolation=pages)
     best = matches.best()
     # A few accents fit many pages equally well, and the Western one is by far the most common.
     if best is None or any("cp1252" in each.could_be_from_charset and each.chaos <= best.chaos for each in matches):
-        return "cp1252"
+        return pages[0]
     return best.encoding
+
+
+def _whole_cells(data: bytes, size: int = 2**14) -> bytes:
+    """The start of the data, cut after a byte that is no part of a longer character in any page."""
+    return data if len(data) <= size else data[:size].rstrip(bytes(range(48, 256)))
+
+
+def _sense(text: str, asked: Collection[str]) -> tuple[int, int, int]:
+    lines = text.splitlines()
+    cells = {cell.strip(' "') for line in lines[:20] for cell in re.split(r"[,;|\t]", line) if not cell.isascii()}
+    folded = fold(text)
+    return (
+        sum(fold(name) in folded for name in asked),
+        sum(bool(role_of(cell) or role_by_words(cell)) for cell in cells if not key(cell).isascii()),
+        # The second byte of a character may be that of "|", so a wrong page gives lines of unequal length.
+        -len({line.count("|") for line in lines[:-1] if line}),
+    )

@@ -5,14 +5,16 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import islice
 from typing import Any
 
 import openpyxl
 import pandas as pd
+from openpyxl.cell.read_only import EMPTY_CELL
 
 from survest.exceptions import _unknown_name
-from survest.io._columns import HEAD_ROWS, find_header, fold, named_header
+from survest.io._header import find_header, head_of, named_header
+from survest.io._names import fold
+from survest.io._numbers import is_number
 
 MAX_UNPACKED_BYTES = 512 * 2**20
 MAX_CELLS = 30_000_000
@@ -23,7 +25,7 @@ class Sheet:
 
     separator = None
 
-    def __init__(self, data: bytes, given: dict[str, str], name: str | None) -> None:
+    def __init__(self, data: bytes, given: dict[str, str] | None, name: str | None) -> None:
         with _reading():
             unpacked = sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(data)).infolist())
         if unpacked > MAX_UNPACKED_BYTES:
@@ -32,12 +34,13 @@ class Sheet:
             self._data = data
             self._book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             heads = {sheet.title: _head(sheet) for sheet in self._book.worksheets}
-        self.name = _choose_sheet(heads, given, name)
+        hidden = {sheet.title for sheet in self._book.worksheets if sheet.sheet_state != "visible"}
+        self.name = _choose_sheet(heads, hidden, given or {}, name)
         self.head = heads[self.name]
         self.header = find_header(self.head, given)
 
-    def body(self, width: int) -> pd.DataFrame:
-        """The rows below the header. Numbers stay numbers, so that no decimal mark applies to them."""
+    def body(self, first: int, width: int) -> pd.DataFrame:
+        """The rows from index `first` on. Numbers stay numbers, so that no decimal mark applies to them."""
         rows, cells = [], 0
         blank = set()
         with _reading():
@@ -46,22 +49,25 @@ class Sheet:
                 if (cells := number * width) > MAX_CELLS:
                     break
                 rows.append([_value(cell.value) for cell in row])
-                if row and all(cell.value is None and cell.data_type == "n" for cell in row):
+                if any(cell is not EMPTY_CELL and cell.value is None and cell.data_type == "n" for cell in row):
                     blank.add(number)
             if blank and cells <= MAX_CELLS:
                 self._show_formulas(rows, blank)
         if cells > MAX_CELLS:
             raise ValueError(f"The sheet spans more than the limit of {MAX_CELLS:,} cells. Save it as CSV.")
         frame = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
-        return frame.iloc[self.header + 1 :].reindex(columns=range(width))
+        return frame.iloc[first:].reindex(columns=range(width))
 
     def _show_formulas(self, rows: list[list[Any]], blank: set[int]) -> None:
-        """A row of formulas that were never calculated looks empty, but must not be skipped."""
+        """A formula that was never calculated looks empty, but must not be skipped or dropped as missing."""
         sheet = openpyxl.load_workbook(io.BytesIO(self._data), read_only=True)[self.name]
         sheet.reset_dimensions()
         for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
             if number in blank:
-                rows[number - 1] = [_value(each) for each in row]
+                rows[number - 1] = [
+                    _value(formula) if value is None else value
+                    for value, formula in zip(rows[number - 1], row, strict=True)
+                ]
 
 
 @contextmanager
@@ -79,18 +85,23 @@ def _value(value: Any) -> float | str | None:
 
 def _head(sheet: Any) -> list[list[str]]:
     sheet.reset_dimensions()  # some programs declare too few rows
-    rows = islice(sheet.iter_rows(values_only=True), HEAD_ROWS)
-    return [["" if value is None else str(value).strip() for value in row] for row in rows]
+    rows = sheet.iter_rows(values_only=True)
+    return head_of(["" if value is None else str(value) for value in row] for row in rows)
 
 
-def _choose_sheet(heads: dict[str, list[list[str]]], given: dict[str, str], name: str | None) -> str:
+def _choose_sheet(heads: dict[str, list[list[str]]], hidden: set[str], given: dict[str, str], name: str | None) -> str:
     if name is not None:
         for title in heads:
             if fold(title) == fold(name):
                 return title
         raise _unknown_name("sheet", name, heads)
-    titles = [title for title, head in heads.items() if named_header(head, given) is not None]
-    titles = titles or [title for title, head in heads.items() if any(map(any, head))]
+    filled = [title for title, head in heads.items() if any(map(any, head))]
+    named = [title for title in filled if named_header(heads[title], given) is not None]
+    numeric = [title for title in filled if any(is_number(cell) for row in heads[title] for cell in row)]
+    # A hidden sheet is often an old copy, so it never wins over a visible one that could hold the data.
+    titles = [title for title in named if title not in hidden]
+    titles = titles or [title for title in filled if title in named or (named and title in set(numeric) - hidden)]
+    titles = titles or [title for title in filled if title not in hidden] or filled
     if not titles:
         raise ValueError("The workbook is empty.")
     if len(titles) > 1:

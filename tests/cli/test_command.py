@@ -77,6 +77,19 @@ def test_compare_ranks_and_describes_the_best(run_json):
     assert (result["family"], result["log_likelihood"]) == ("weibull", pytest.approx(-1153.8512, abs=1e-4))
 
 
+@pytest.mark.parametrize("line", ["weibull gamma data.csv", "weibull data.csv --families gamma"])
+def test_the_file_may_follow_the_families(run_json, line):
+    result = run_json(f"compare --families {line}")
+    assert (result["data"]["source"], len(result["results"])) == ("data.csv", 2)
+
+
+def test_numeric_start_and_end_are_pointed_to_bounds(run, run_json):
+    Path("data.csv").write_text("Start,End,Freq\n*,10,2\n10,20,3\n20,*,5\n")
+    options = re.search(r"--lower \S+ --upper '\w+'", run("fit data.csv")[2])[0]
+    counts = {"left-censored": 2, "interval-censored": 3, "right-censored": 5}
+    assert run_json(f"fit data.csv {options}")["data"]["censoring"] == counts
+
+
 def test_every_bundled_sample_is_offered():
     assert {f"load_{name}" for name in DATASETS} == {*survest.datasets.__all__, "load_lung"}
 
@@ -141,6 +154,9 @@ def test_a_failed_write_leaves_the_old_file(run, monkeypatch):
         ("fit data.csv --at -1", 2, "negative"),
         ("fit data.csv --dataset lung", 2, "not allowed"),
         ("fit", 2, "FILE"),
+        ("fit --at 5 data.csv", 2, "put the file first"),
+        ("compare --families weibull gamma", 2, "FILE"),
+        ("compare --families weibull gamma absent.csv", 1, "absent.csv: No such file"),
         ("", 2, "required"),
     ],
 )

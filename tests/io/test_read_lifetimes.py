@@ -110,7 +110,7 @@ def test_reads(text, options, rows):
         ("time,status\n3,1\n5,2", "Row 3, column 'status': 2 .* '1', '2'.*event_value="),
         ("time,status\n3,F\n5,F", "Row 2, column 'status'.*event_value="),
         ("time,cens\n3,1\n5,0", "event='cens' .* censored='cens'"),
-        ("time,Status (0=dead)\n3,1\n5,0", "own coding.*event_value="),
+        ("time,Status (0=red)\n3,1\n5,0", "own coding.*event_value="),
         ("time,n\n3,1\n5,2", "weight='n'"),
         ("time,duration\n3,4", "'time' and 'duration' could each"),
         ("time,lower,upper\n3,2,4", "more than one way"),
@@ -131,12 +131,14 @@ def test_reads(text, options, rows):
         ("Title\nhours\n3\n\n-5", "Row 5, column 'hours': -5 .* negative"),
         ("time,entry\n3,1\n5,6", "Row 3, column 'entry': 6 .* after"),
         ("time,count\n3,2+", "Row 2, column 'count': '2\\+' ends in"),
-        ("lower,upper\n3,\n4,5", "Row 2, column 'upper'.*Write inf"),
+        ("lower,upper\n3,?\n4,5", "Row 2, column 'upper'.*Write 0 or inf"),
         ("start,end\n13/01/2020,01/14/2020", "Row 2, column .* does not fit the other dates"),
         ("start,end\n2020-02-30,2020-03-05", "Row 2, column 'start': '2020-02-30' is not a date"),
         ("start,end\n2020-02-03,2020-02-01", "Row 2, column 'end': .* is before"),
         ("start,end\n2020-02-03 10:00Z,2020-02-05", "Row 2, column 'end': .* no time zone"),
-        ("start,stop\n0,5", "not a date.*entry='start'"),
+        ("start,stop\n0,5", "lower='start' upper='stop'.*entry='start' time='stop'"),
+        ("Start,End,Freq\n*,10000,2\n10000,*,5", "lower='Start' upper='End'"),
+        ("start date,end date\n2001,2004", "numbers, not dates"),
         # Bad tables
         ("time,event\n3,1\n1,234,1", "Row 3 has more cells"),
         ("time,event\n" + "3,1\n" * 200 + "1,1,234,1", "Row 202 has more cells"),
@@ -175,17 +177,9 @@ def test_refuses_options(options, message):
         read("time,status\n3,1\n5,2", **options)
 
 
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("time,arrest\n3,1\n5,0", "'arrest' may mark censoring"),
-        ("time,removed\n3,0\n5,4", "'removed' may mark censoring"),
-        ("3\n5\n6\n7\n9\n30", "Row 6.* sum of the times"),
-    ],
-)
-def test_warns_of_a_likely_misreading(text, message):
-    with pytest.warns(FitWarning, match=message) as caught:
-        read(text)
+def test_warns_of_a_likely_total():
+    with pytest.warns(FitWarning, match=r"Row 6.* sum of the times") as caught:
+        read("3\n5\n6\n7\n9\n30")
     assert caught[0].filename == __file__
 
 
@@ -257,11 +251,52 @@ def test_limits(module, limit, monkeypatch):
 
 def test_spaces_that_could_part_columns_are_refused():
     with pytest.raises(ValueError, match="one number or several"):
-        read_lifetimes(io.StringIO("lower upper\n100 200\n150 300\n"))
+        read_lifetimes(io.StringIO("100 200\n150 300\n"))
     assert read_lifetimes(io.StringIO("100 200\n150 300\n"), decimal=",").durations.tolist() == [100200, 150300]
 
 
-@pytest.mark.parametrize("text", ["time,Result\n1,Pass\n2,Fail\n", "start,time,event\n1,2,1\n0,3,1\n"])
-def test_a_column_that_may_matter_is_not_left_in_silence(text):
-    with pytest.warns(FitWarning, match="may (mark censoring|hold late entry)"):
-        read_lifetimes(io.StringIO(text))
+def test_a_hidden_sheet_never_wins_over_a_visible_one():
+    def with_hidden_copy(rows):
+        book = openpyxl.load_workbook(io.BytesIO(workbook(new=rows, old=[["time"], [1]])))
+        book["old"].sheet_state = "hidden"
+        book.save(file := io.BytesIO())
+        return file.getvalue()
+
+    assert written(read(with_hidden_copy([["time"], [3]]))) == "3"
+    assert written(read(with_hidden_copy([["Read me"]]))) == "1"
+    with pytest.raises(ValueError, match="'new', 'old' could each"):
+        read(with_hidden_copy([["strength"], [3]]))
+
+
+def test_an_uncalculated_formula_is_not_dropped_as_missing():
+    with pytest.raises(ValueError, match="Row 2, column 'event': '=1'"):
+        read(workbook(a=[["time", "event"], [3, "=1"], [5, 0]]), drop_missing=True)
+
+
+def test_limits_on_columns_and_lines():
+    with pytest.raises(ValueError, match="Row 1 has more than the limit of 25,000 columns"):
+        read("time" + ",x" * 25_000 + "\n3")
+    with pytest.raises(ValueError, match="Line 3 is longer than the limit of 1 MiB"):
+        read("time\r3\r" + "1," * 2**19 + "1\r5")
+
+
+@pytest.mark.parametrize(
+    ("page", "text", "options"),
+    [
+        ("cp1250", "czas życia,event\n3,1\n5,0", {"time": "czas życia"}),
+        ("cp1254", "arıza süresi,event\n3,1\n5,0", {"time": "arıza süresi"}),
+        ("koi8_r", "ресурс,event\n3,1\n5,0", {"time": "ресурс"}),
+        ("cp932", "name|time|event\nポンプ|3|1\nA|5|0\n", {}),  # the second byte of ポ is that of |
+        ("cp950", "name|time|event\n四|3|1\nA|5|0\n", {}),
+        ("cp932", "時間,状態\n3,故障\n5,打ち切り", {}),
+        ("euc_jp", "時間,状態\n3,故障\n5,打ち切り", {}),
+        ("gbk", "时间,状态\n3,失效\n5,删失", {}),
+        ("cp950", "時間,狀態\n3,死亡\n5,存活", {}),
+        ("gbk", "time,status\n3,坏\n5,好", {"event_value": "坏"}),
+        ("utf-16-le", "ポンプ寿命試験の結果の一覧表です\n時間\t状態\n3\t故障\n5\t打ち切り", {}),
+        ("utf-16-be", "水泵寿命试验的全部结果如下所示\n时间\t状态\n3\t失效\n5\t删失", {}),
+    ],
+    ids=lambda value: value if isinstance(value, str) and value.isascii() else "",
+)
+def test_text_is_decoded_before_it_is_split(page, text, options):
+    assert written(read(text.encode(page), **options)) == "3 5+"
