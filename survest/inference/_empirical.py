@@ -13,6 +13,7 @@ import numpy as np
 
 from survest.data import Lifetimes
 from survest.data._batch import Batch
+from survest.data._lifetimes import causes_of, for_cause, is_right_censored
 from survest.inference._turnbull import turnbull
 
 _ROUNDING = 1e-10  # of a sum of weights
@@ -55,10 +56,10 @@ class RiskSets(NamedTuple):
     def hazards(self) -> np.ndarray:
         return self.events / np.maximum(self.at_risk, np.where(self.events > 0, self.events, 1.0))
 
-    def in_gap(self) -> np.ndarray:
-        """Whether the ages that lead up to each time are a gap.
+    def is_thin(self) -> np.ndarray:
+        """Whether too few are at risk at the ages that lead up to each time.
 
-        With m units at risk later, the curve errs by about 1/√m. So a gap is where one failure would move it by more,
+        With m units at risk later, the curve errs by about 1/√m. Too few is where one failure would move it by more,
         or where all fail before others enter.
         """
         if (np.diff(self.at_risk) <= 0).all():
@@ -69,11 +70,14 @@ class RiskSets(NamedTuple):
         wipes = np.cumsum(np.pad(self.hazards > 1 - _ROUNDING, [(0, 0), (1, 0)]), axis=1)
         at = partial(np.take_along_axis, axis=1)
         now, later, slack = at(at_risk, first), at(most, stop), _ROUNDING * most[:, :1]
-        refills = (later > slack) & (self.times > 0)
-        thin = now <= np.minimum(np.sqrt(later * self.unit), later / 2) + slack
-        thin = refills & (thin | (at(wipes, stop) > at(wipes, first)))
-        # A sample so small that it fails only in gaps has nothing else to show.
-        return np.where((self.events * ~thin).any(axis=1, keepdims=True), thin, refills & (now <= slack))
+        few = now <= np.minimum(np.sqrt(later * self.unit), later / 2) + slack
+        return (few | (at(wipes, stop) > at(wipes, first))) & (later > slack) & (self.times > 0)
+
+    def in_gap(self) -> np.ndarray:
+        """Where the sets are thin; but a sample so small that it fails only there leaves out only its start."""
+        thin = self.is_thin()
+        begun = np.logical_or.accumulate(self.at_risk > _ROUNDING * self.unit, axis=1)
+        return thin & ((self.events * ~thin).any(axis=1, keepdims=True) | ~begun)
 
 
 def product_limit(batch: Batch, of_censoring: bool = False) -> tuple[np.ndarray, np.ndarray]:
@@ -82,22 +86,24 @@ def product_limit(batch: Batch, of_censoring: bool = False) -> tuple[np.ndarray,
     return sets.times, np.cumprod(1 - sets.hazards, axis=1)
 
 
-def gaps(data: Lifetimes) -> np.ndarray:
-    """A row (low, high] for each gap, in order. The ages before the first entry are one."""
+def _thin_ages(data: Lifetimes) -> np.ndarray:
     if not data.entry.any():
         return np.empty((0, 2))
     sets = RiskSets.of(Batch.of(data))
-    turns = np.flatnonzero(np.diff(sets.in_gap()[0], prepend=False, append=False))
+    turns = np.flatnonzero(np.diff(sets.is_thin()[0], prepend=False, append=False))
     return np.r_[0.0, sets.times[0]][turns].reshape(-1, 2)
 
 
 def within(ages: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Whether each time lies in one of the `gaps`."""
+    """Whether each time lies in one of the rows (low, high]."""
     return np.searchsorted(ages.ravel(), times) % 2 == 1
 
 
 class Empirical(NamedTuple):
-    """The data's own curve: its cumulative hazard rises in the cells (start, end], by inf where none survives."""
+    """The data's own curve: its cumulative hazard rises in the cells (start, end], by inf where none survives.
+
+    `gaps` has a row (low, high] for each, in order. The ages before the first entry are one.
+    """
 
     name: str
     start: np.ndarray
@@ -108,7 +114,7 @@ class Empirical(NamedTuple):
     @classmethod
     def of(cls, data: Lifetimes) -> Empirical:
         """Kaplan and Meier's, whose cells are the failure times, or for left- and interval-censored rows Turnbull's."""
-        if data._is_right_censored:
+        if is_right_censored(data):
             sets = RiskSets.of(Batch.of(data))
             failing = sets.events > 0
             end, ties = np.unique(sets.times[failing], return_inverse=True)
@@ -116,7 +122,9 @@ class Empirical(NamedTuple):
                 name, start, rises = "Kaplan–Meier", end, np.bincount(ties, -np.log1p(-sets.hazards[failing]))
         else:
             name, (start, end, rises) = "Turnbull", turnbull(data)
-        ages = gaps(data)
+        ages = _thin_ages(data)
+        if within(ages, end[rises > 1e-12]).all():  # as in `RiskSets.in_gap`
+            ages = ages[ages[:, 0] == 0].clip(max=np.nextafter(data.entry[data.weights > 0].min(), 0))
         kept = (rises > 1e-12) & ~within(ages, end)
         return cls(name, start[kept], end[kept], rises[kept], ages)
 
@@ -129,3 +137,19 @@ class Empirical(NamedTuple):
     def survival(self) -> np.ndarray:
         """After each cell."""
         return np.exp(-np.cumsum(self.rises))
+
+
+def aalen_johansen(data: Lifetimes) -> tuple[np.ndarray, np.ndarray]:
+    """Times, and the cumulative incidence just after each, with a column for each of `causes_of(data)`.
+
+    The first time is the curve's origin, at which every incidence is 0, and the others are the failure times.
+    """
+    if data.causes is None:
+        raise ValueError("These lifetimes record no causes. Make them with Lifetimes.from_causes(durations, causes).")
+    curve, causes = Empirical.of(data), causes_of(data)
+    counted = np.isin(data.upper, curve.end)
+    places, failures = np.searchsorted(curve.end, data.upper[counted]), np.zeros((len(curve.end), len(causes)))
+    for column, cause in enumerate(causes):
+        failures[:, column] = np.bincount(places, (data.weights * for_cause(data, cause).event_observed)[counted])
+    falls = -np.diff(curve.survival, prepend=1.0)[:, None] * failures / failures.sum(axis=1, keepdims=True)
+    return np.r_[curve.origin, curve.end], np.pad(np.cumsum(falls, axis=0), [(1, 0), (0, 0)])

@@ -9,6 +9,7 @@ import pandas as pd
 
 from survest.data import Lifetimes
 from survest.data._batch import Batch
+from survest.data._lifetimes import is_right_censored
 from survest.exceptions import FitWarning
 from survest.families import Distribution
 from survest.inference._fit import Fit, Recipe, curve_of_each
@@ -35,7 +36,7 @@ def goodness_of_fit(fit: Fit, n_resamples: int, random_state: Any, n_jobs: int |
     observed = statistics(fit.law, fit.data)
     frame = pd.DataFrame({"statistic": observed, "p_value": np.nan}, index=list(STATISTICS))
     if n_resamples != 0:
-        if fit.data._is_right_censored:
+        if is_right_censored(fit.data):
             require_simulable(fit.data)
             measure = partial(_refit, fit.recipe)
         elif can_reinspect(fit.data):

@@ -17,7 +17,7 @@ from survest.families import Distribution
 from survest.families._baselines import normal_quantile
 from survest.families._curves import quiet
 from survest.families._law import Tails
-from survest.inference._empirical import Empirical, RiskSets, gaps, within
+from survest.inference._empirical import Empirical, RiskSets, within
 
 STATISTICS = ("ks", "cvm", "ad", "w_star", "a_star")
 Curve = Callable[[str, np.ndarray], np.ndarray]
@@ -132,7 +132,9 @@ def statistics(law: Distribution, data: Lifetimes) -> np.ndarray:
 @quiet
 def note_on_gaps(law: Distribution, data: Lifetimes) -> tuple[str, bool]:
     """Which ages after the first entry the statistics leave out, if any; and whether the law loses over 5% in them."""
-    ages = gaps(data).clip(data.entry[data.weights > 0].min())
+    if not data.entry.any():
+        return "", False
+    ages = Empirical.of(data).gaps.clip(data.entry[data.weights > 0].min())
     ages = ages[ages[:, 0] < ages[:, 1]]
     if not len(ages):
         return "", False

@@ -13,6 +13,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#8
 DASHES = ("-", "--", "-.", ":")
 DATA, GUIDE = "0.15", "0.6"
 POINTS = {"linestyle": "none", "marker": "o", "markersize": 3.5, "markerfacecolor": "none"}
+_LEGEND = {"frameon": False, "fontsize": "small", "handlelength": 1.6, "handletextpad": 0.5}
 
 
 def text(words: Any) -> str:
@@ -21,11 +22,16 @@ def text(words: Any) -> str:
     return f" {words}" if words.startswith("_") and words != "_nolegend_" else words
 
 
-def axes(ax: Any, x_label: str, y_label: str) -> Any:
-    if ax is None:
-        from matplotlib import pyplot
+def current(ax: Any) -> Any:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
 
-        ax = pyplot.gca()
+    return pyplot.gca()
+
+
+def axes(ax: Any, x_label: str, y_label: str) -> Any:
+    ax = current(ax)
     ax.spines[["top", "right"]].set_visible(False)
     ax.set(xlabel=x_label, ylabel=y_label)
     return ax
@@ -41,7 +47,7 @@ def legend(ax: Any, **options: Any) -> None:
         entries[key] = handle, label
     if entries:
         ordered = sorted(entries, key=lambda key: isinstance(key, str))
-        ax.legend(*zip(*map(entries.get, ordered), strict=True), frameon=False, fontsize="small", **options)
+        ax.legend(*zip(*map(entries.get, ordered), strict=True), **_LEGEND, **options)
 
 
 def accessory(artist: Any, label: str) -> None:
@@ -93,7 +99,7 @@ class Canvas:
 
     def data(self, x: Any, y: Any, label: str, **look: Any) -> None:
         """The data that go with the main line."""
-        accessory(*self.ax.plot(x, y, color=self.shade, **{"linewidth": 1} | look), label)
+        accessory(self.ax.plot(x, y, color=self.shade, **{"linewidth": 1} | look)[0], label)
 
     def band(self, x: Any, low: Any, high: Any, label: str, **options: Any) -> None:
         accessory(self.ax.fill_between(x, low, high, color=self.colour, alpha=0.18, linewidth=0, **options), label)
@@ -102,7 +108,7 @@ class Canvas:
         """Whether the axis "x" or "y" is to be logarithmic. The first fit on it decides, unless the user has."""
         return getattr(self.ax, f"get_{name}scale")() == "log" or (suits and not self.is_shared)
 
-    def show(self, name: str, low: float, high: float, logarithmic: bool = False) -> None:
+    def show(self, name: str, low: Any, high: Any, logarithmic: bool = False) -> None:
         """Bring a range of the axis "x" or "y" into view, and crop nothing that was there."""
         ends = np.array([low, high, *self._earlier.get(name, ())])
         ends = ends[ends > 0] if logarithmic else ends

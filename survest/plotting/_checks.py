@@ -14,13 +14,13 @@ from survest.plotting._view import View
 
 def _against_diagonal(canvas: Canvas, view: View, x: np.ndarray, y: np.ndarray, logarithmic: bool = False) -> Any:
     both = np.r_[x, y][np.isfinite(np.r_[x, y]) & (np.r_[x, y] > 0)]
-    ends = [both.min(), both.max()] if len(both) else [0, 1]
+    ends = [both.min(), both.max()] if len(both) else [0.1, 1]
     canvas.ax.plot(ends, ends, color=GUIDE, linewidth=1.2)
     canvas.line(x, y, view.subject.label, view.given, **POINTS)
     there, back = (np.log, np.exp) if logarithmic else (np.asarray, np.asarray)
     margin = 0.05 * (np.ptp(there(ends)) or 1.0)
     for name in "xy":
-        canvas.show(name, *back(there(ends) + np.array([-margin, margin])), logarithmic)
+        canvas.show(name, back(there(ends[0]) - margin), back(there(ends[1]) + margin), logarithmic)
     if canvas.is_shared or view.given or canvas.label(""):
         legend(canvas.ax)
     return canvas.ax
@@ -64,7 +64,7 @@ def plot_ttt(model: Any, ax: Any = None, **style: Any) -> Any:
         steps.require_failures()
         rows = steps.some(500)
         times, reach = steps.end[rows], 1 - steps.after[-1]
-    accessory(*canvas.ax.plot([0, reach], [0, 1], color=GUIDE, linewidth=1, linestyle=":"), "Constant hazard")
+    accessory(canvas.ax.plot([0, reach], [0, 1], color=GUIDE, linewidth=1, linestyle=":")[0], "Constant hazard")
     if steps is not None:
         levels = np.diff(steps.end, prepend=steps.origin) * steps.before
         exposure = np.cumsum(levels - 0.5 * (steps.end - steps.start) * (steps.before - steps.after))

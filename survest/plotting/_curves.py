@@ -23,7 +23,7 @@ def draw_steps(canvas: Canvas, view: View, first: float, is_main: bool = False) 
     times, survival = steps.path()
     times, name = np.maximum(times, first), steps.name
     if len(steps.gaps):
-        name += ", broken where few are at risk"
+        name += ",\nbroken where few are at risk"
     if is_main:
         canvas.line(times, survival, name, view.given, linewidth=1.2)
     else:
@@ -71,9 +71,10 @@ def _bins(steps: Steps, times: np.ndarray, is_log: bool) -> tuple[np.ndarray, np
     """The edges of a histogram's bars, and the survival at each."""
     steps.require_failures()
     count = int(np.clip(2 * np.sqrt(len(steps.end)), 5, 30))
-    edges = (np.geomspace if is_log else np.linspace)(times[0], times[-1], count + 1)
+    first = times[0] if is_log else max(times[0] - (times[-1] - times[0]) / 250, steps.origin)
+    edges = (np.geomspace if is_log else np.linspace)(first, times[-1], count + 1)
     if (steps.start < steps.end).all() and len(steps.end) <= 30:
-        edges = np.r_[min(times[0], (steps.origin + steps.end[0]) / 2), steps.end]  # a bar for each inspection
+        edges = np.r_[min(first, (steps.origin + steps.end[0]) / 2), steps.end]  # a bar for each inspection
     return edges, np.r_[steps.before[0], steps.at(edges[1:])]
 
 

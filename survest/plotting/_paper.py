@@ -31,7 +31,7 @@ def _rule(ax: Any, paper: Family) -> None:
             shares.append(share)
             heights.append(height)
     ax.set_yticks(heights, ["63.2" if share == _CHARACTERISTIC else f"{100 * share:g}" for share in shares])
-    ax.yaxis.set_minor_locator(ticker.FixedLocator(height_on(paper, _RULINGS)))
+    ax.yaxis.set_minor_locator(ticker.FixedLocator(height_on(paper, _RULINGS).tolist()))
     ax.grid(which="major", color="0.82", linewidth=0.6)
     ax.grid(which="minor", color="0.92", linewidth=0.4)
     ax.set_axisbelow(True)
@@ -57,14 +57,13 @@ def plot_probability(model: Any, ax: Any = None, **style: Any) -> Any:
         if view.law is None:
             canvas.line(times, shown, name, view.given, **POINTS)
         else:
-            name += f", from the fit at {view.steps.origin:.4g}" if view.steps.origin else ""
+            name += f",\nfrom the fit at {view.steps.origin:.4g}" if view.steps.origin else ""
             canvas.data(times, shown, name, **POINTS, zorder=3)
     if view.law is not None:
-        values = ", ".join(f"{name} = {value:.4g}" for name, value in (subject.parameters or {}).items())
+        values = [f"{name} = {value:.4g}" for name, value in (subject.parameters or {}).items()]
+        note = "".join(f"\n{', '.join(values[at : at + 2])}" for at in range(0, len(values), 2))
         label = subject.family.name if subject.data is None and subject.family else subject.label
-        canvas.line(
-            grid, line := height(view.law.cdf(grid)), label, values and (":\n" if len(values) > 30 else ": ") + values
-        )
+        canvas.line(grid, line := height(view.law.cdf(grid)), label, note)
         draw_band(canvas, view, "cdf", grid, height)
         shown = np.r_[shown, line[len(line) // 2]] if len(shown) else height(view.law.cdf(view.span))
     characteristic = height(_CHARACTERISTIC)
@@ -76,5 +75,5 @@ def plot_probability(model: Any, ax: Any = None, **style: Any) -> Any:
     canvas.show("x", grid[0], grid[-1], logarithmic=True)
     canvas.show("y", shown.min() - margin, shown.max() + margin)
     _rule(ax, paper)
-    legend(ax, loc="lower right")
+    legend(ax, loc="lower right", reverse=True)  # the widest entries go where the line leaves most room
     return ax

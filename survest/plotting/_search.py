@@ -25,7 +25,7 @@ def plot_ranking(search: Any, ax: Any = None, **style: Any) -> Any:
     is_sound = ~results["status"].isin(["boundary", "failed"]).to_numpy()
     shown = np.where(np.isfinite(deltas), deltas, np.nan)
     ax.hlines(places, 0, shown, color=[canvas.colour if sound else GUIDE for sound in is_sound], linewidth=1.2)
-    dots = {"linestyle": "none", "marker": "o", "markersize": 4, "clip_on": False}
+    dots: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 4, "clip_on": False}
     canvas.line(shown[is_sound], places[is_sound], "", **dots)
     ax.plot(shown[~is_sound], places[~is_sound], color=GUIDE, **dots)
     for place, delta, sound, status, weight in zip(

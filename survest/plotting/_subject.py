@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from textwrap import fill
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from survest.data import Lifetimes
-from survest.data._lifetimes import as_lifetimes
+from survest.data._lifetimes import as_lifetimes, time_name
 from survest.families import Distribution, Family, get_family
 from survest.families._curves import quiet
 from survest.families._distribution import Member
@@ -42,7 +43,7 @@ class Subject:
 
     @property
     def time_name(self) -> str | None:
-        return None
+        return None if self.data is None else time_name(self.data)
 
 
 def subject_of(thing: Any) -> Subject:
@@ -52,7 +53,8 @@ def subject_of(thing: Any) -> Subject:
     if isinstance(thing, Member):
         family = thing._family
         values = thing._given or dict(zip(family.parameter_names, family._values(thing._raw), strict=True))
-        return Subject(repr(thing), thing, family=family, parameters=values)
+        label = fill(repr(thing), 36, break_long_words=False)
+        return Subject(label, thing, family=family, parameters=values)
     if isinstance(thing, Distribution):
         return Subject("Distribution", thing)
     if isinstance(thing, Family | str):

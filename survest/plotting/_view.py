@@ -8,7 +8,7 @@ import numpy as np
 
 from survest.families import Distribution
 from survest.inference._empirical import Empirical
-from survest.plotting._canvas import Canvas, text
+from survest.plotting._canvas import Canvas, current, text
 from survest.plotting._subject import Subject, subject_of
 
 
@@ -91,7 +91,8 @@ class View:
             return
         top = 1.0 if conditional or self.law is None else self.law.sf(curve.origin)
         self.steps = steps = Steps(subject, curve, top)
-        self._early = self._middle = self._late = steps.last or 1.0
+        self._middle = self._late = steps.last or 1.0
+        self._early = self._late / 10
         if len(steps.end):
             self._early = steps.end[0]
             self._middle = steps.end[np.argmax(steps.after <= 0.5 * (steps.before[0] + steps.after[-1]))]
@@ -104,8 +105,8 @@ class View:
     def canvas(self, ax: Any, y_label: str, style: dict[str, Any]) -> Canvas:
         """Axes over time, under the name of the data's column."""
         name = self.subject.time_name
-        earlier = ax.get_xlabel() if ax is not None else ""
-        return Canvas(ax, (earlier or "Time") if name is None else text(name), y_label, style)
+        ax = current(ax)
+        return Canvas(ax, (ax.get_xlabel() or "Time") if name is None else text(name), y_label, style)
 
     def log_survival(self, times: np.ndarray, law: Distribution | None = None) -> np.ndarray:
         """Of the subject's law or another, given survival to the origin."""

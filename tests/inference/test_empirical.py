@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from lifelines import KaplanMeierFitter
+from lifelines import AalenJohansenFitter, KaplanMeierFitter
 from lifelines.utils import concordance_index
 from numpy.testing import assert_allclose
 from sklearn.isotonic import IsotonicRegression
@@ -10,7 +10,7 @@ from sksurv.metrics import concordance_index_censored
 
 from survest import Lifetimes
 from survest.inference._concordance import concordance
-from survest.inference._empirical import Empirical, gaps
+from survest.inference._empirical import Empirical, aalen_johansen
 from survest.inference._turnbull import turnbull
 
 
@@ -72,6 +72,7 @@ def test_a_lone_early_failure_does_not_collapse_turnbull():
     data = Lifetimes.from_intervals(np.r_[np.floor(life), 2], np.ceil(np.r_[life, 3]), entry=np.r_[entry, 1])
     curve, without = Empirical.of(data), Empirical.of(data[:-1])
     assert_allclose([curve.end, curve.survival], [without.end, without.survival], atol=1e-5)
+    assert curve.origin > np.sort(entry)[10]
     assert curve.survival[0] > 0.9
 
 
@@ -85,7 +86,7 @@ def test_gaps_do_not_depend_on_spelling():
         Lifetimes(times.repeat(counts), failed.repeat(counts), entry=entry.repeat(counts)),
         split,
     ):
-        assert gaps(data).tolist() == [[4, 7]]
+        assert Empirical.of(data).gaps.tolist() == [[4, 7]]
         assert_allclose(Empirical.of(data).survival, [1 / 2, 1 / 40, 1 / 160, 1 / 320])
 
 
@@ -93,6 +94,35 @@ def test_a_cohort_that_fails_whole_does_not_hide_the_next():
     curve = Empirical.of(Lifetimes([2, 4, 9, 12], [1, 1, 1, 0], entry=[0, 0, 4, 4], weights=[10, 10, 5, 5]))
     assert curve.gaps.tolist() == [[2, 4]]
     assert_allclose(curve.survival, [0.5, 0.25])
+
+
+def test_a_sample_that_fails_only_where_few_are_at_risk_keeps_its_curve():
+    curve = Empirical.of(Lifetimes([2, 8, 9], [1, 0, 0], entry=[1, 5, 5]))
+    assert (curve.origin, *curve.end, *curve.survival) == pytest.approx((1, 2, 0))
+
+
+def test_aalen_johansen_by_hand_with_ties_and_counts():
+    data = Lifetimes.from_causes([1, 1, 2, 3, 3], ["wear", "leak", 0, "wear", 0], weights=[2, 1, 3, 1, 3])
+    times, incidence = aalen_johansen(data)
+    assert times.tolist() == [0, 1, 3]
+    assert_allclose(incidence, [[0, 0], [0.1, 0.2], [0.1, 0.2 + 0.7 / 4]])
+    assert aalen_johansen(data[2:3])[1].shape == (1, 0)
+    with pytest.raises(ValueError, match="no causes"):
+        aalen_johansen(Lifetimes([1, 2]))
+
+
+def test_aalen_johansen_agrees_with_lifelines_under_late_entry():
+    random = np.random.default_rng(0)
+    entry = random.random(200) * (random.random(200) < 0.5)
+    life, causes, counts = (
+        entry + random.exponential(size=200),
+        random.integers(3, size=200),
+        random.integers(1, 4, 200),
+    )
+    times, incidence = aalen_johansen(Lifetimes.from_causes(life, causes, entry=entry, weights=counts))
+    for cause, ours in zip((1, 2), incidence.T, strict=True):
+        theirs = AalenJohansenFitter(calculate_variance=False).fit(life, causes, cause, entry=entry, weights=counts)
+        assert_allclose(ours, theirs.cumulative_density_.loc[times].squeeze(), atol=1e-9)
 
 
 def test_concordance_agrees_with_lifelines_and_scikit_survival():

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from survest import AFTRegressor, FamilySearch, Lifetimes, WeibullFitter, plotting
+from survest.methods import Bayes
 from tests.support import censored, quiet_fit, sample, table
 
 
@@ -25,7 +26,9 @@ def new_axes():
 
 
 @pytest.mark.parametrize("name", samples())
-@pytest.mark.parametrize(("family", "method"), [("lognormal", "mle"), ("weibull_cure", "bayes")])
+@pytest.mark.parametrize(
+    ("family", "method"), [("lognormal", "mle"), ("weibull_cure", Bayes(n_draws=200))], ids=["mle", "bayes"]
+)
 def test_a_page_draws(name, family, method):
     figure = quiet_fit(family, samples()[name], method=method, label=r"$\bad{$", random_state=0).plot_diagnostics()
     figure.canvas.draw()
