@@ -10,7 +10,8 @@ from survest.data import Lifetimes
 from survest.io._cells import Column, settle_decimal, word
 from survest.io._covariates import as_frame, gaps, holds_numbers
 from survest.io._dates import refuse_numbers
-from survest.io._doubts import check_unused, find_events
+from survest.io._doubts import check_unused
+from survest.io._event_likeness import check_events, find_events
 from survest.io._events import events_by_value, read_causes, read_events, refuse_other_coding
 from survest.io._header import MISSING
 from survest.io._life_table import expand, find_tallies
@@ -43,6 +44,7 @@ def assemble(
         causes = _read_causes(table, flags, failed)
         flags, failed = table.columns["cause"], ~pd.isna(causes)
     rows = bound_rows(table, values, flags, failed)
+    check_events(table, rows)
     check_unused(table, rows)
     frame = as_frame(table.kept, decimal, len(rows.source))
     entry = values.get("entry")

@@ -5,6 +5,7 @@ import unicodedata
 from functools import lru_cache
 
 UNITS = "seconds|minutes|hours|days|weeks|months|years|cycles|miles|km|sec|min|hrs|hr|h"
+_for_each_column = lru_cache(maxsize=2**15)
 
 
 def _by_name(**names: str) -> dict[str, str]:
@@ -73,6 +74,7 @@ def fold(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("\u200b", "").split())
 
 
+@_for_each_column
 def key(name: str) -> str:
     """A name without its unit or punctuation: "Failure time (h)" gives "failuretime"."""
     # "Weight (kg)" keeps its unit, since it is no count.
@@ -81,7 +83,7 @@ def key(name: str) -> str:
     return re.sub(r"[ _.?#*`-]", "", bare)
 
 
-@lru_cache(maxsize=2**10)
+@_for_each_column
 def words(name: str) -> tuple[str, ...]:
     """The words of a name, without what is in brackets: "nFailed_units (all)" gives n, failed and units."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200])
@@ -104,6 +106,7 @@ def role_by_words(name: str) -> str | None:
     return next((role for role, phrase in _PHRASES.items() if is_phrase(name, *phrase)), None)
 
 
+@_for_each_column
 def tally_of(name: str) -> str | None:
     """What a column with this name counts in a life table: "failures", "survivors" or "at risk"."""
     kinds = (kind for kind, (noun, rest) in _TALLIES.items() if is_phrase(name, noun, f"{_NUMBER}|{_JOINTS}|{rest}"))

@@ -55,8 +55,10 @@ class Sheet:
                 self._show_formulas(rows, blank)
         if cells > MAX_CELLS:
             raise ValueError(f"The sheet spans more than the limit of {MAX_CELLS:,} cells. Save it as CSV.")
+        for values in rows:
+            values.extend([None] * (width - len(values)))
         frame = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
-        return frame.iloc[first:].reindex(columns=range(width))
+        return frame.iloc[first:]
 
     def _show_formulas(self, rows: list[list[Any]], blank: set[int]) -> None:
         """A formula that was never calculated looks empty, but must not be skipped or dropped as missing."""

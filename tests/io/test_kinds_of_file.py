@@ -58,6 +58,7 @@ ORDINARY = [
     "time,event,lost,risk\n3,1,4,1\n5,0,2,1\n",
     "time,events,censored\n3,1,0\n5,0,1\n",
     "time,event,failure mode,marital status\n3,1,wear,1\n5,0,,0\n",
+    "time,event,censor\n3,1,0\n5,0,1\n",
     "time,arm\n3,0\n5+,1\n",
     "Life test\nstrength\n3\n5+\n",
 ]
@@ -101,6 +102,7 @@ def test_one_failure_and_one_survivor(text):
         ("time,arrest\n3,1\n5,0", {"event": "none"}, "3 5"),
         ("time,event,n_events,tstart\n3,1,2,0\n5,0,9,2", {"weight": "none", "entry": "none"}, "3 5+"),
         ("time,weight\n3,71.5", {"weight": "weight"}, "3*71.5"),
+        ("time,note\n3,stopped working\n5,hot while running", {}, "3 5"),
         ("time,sex,batch,material\n3,F,1,a\n5,M,2,b", {}, "3 5"),
     ],
 )
@@ -120,6 +122,11 @@ def test_reads(text, options, rows):
         ("time,remarks\n3,seal leak\n5,did not fail", "'remarks' may mark"),
         ("time,pstatus\n3,2\n5,1", "'pstatus' may mark"),
         ("time,cause\n3,2\n4,1\n5,0", "'cause' may mark"),
+        ("time,d,c\n1,2,0\n2,1,3", "'d' may mark censoring.*So may 'c'"),
+        ("time,type\n3,Exact\n5,Right", "'type' may mark"),
+        ("time,outcome,censor\n3,1,1\n5,1,0", "'censor' marks other rows"),
+        ("time,time2,event\n3,5,1", "'time2' may hold the end"),
+        ("time,event,number of pumps\n3,1,2\n4,1,1\n5,0,7", "weight='number of pumps'"),
         ("time,_CENSOR_\n3,0\n5,1", "'_CENSOR_' may mark"),
         ("time,failure mode\n3,wear\n5,", "'failure mode' may mark"),
         ("time,date of death\n3,2020-01-01\n5,", "'date of death' may mark"),
