@@ -73,7 +73,7 @@ class Problem:
             anchors = [*Tails.of(0.15 * seen), *Tails.of(0.85 * seen)]
         values, placed = ([each + 0 * spread for each in given] for given in (self.fixed.values(), self.form.placed))
         self.placing = Placing(self.outline.centre, self.unit, anchors, values, placed)
-        self._constants = np.array(self.placing.flat())
+        self.constants = np.array(self.placing.flat())
         self.lasso: np.ndarray | None = None  # for each coordinate, the penalty on its size
         if self.design is not None:
             self._scale_coefficients(self.design)
@@ -159,7 +159,7 @@ class Problem:
 
     def mapped(self, smooth: Smooth, x: np.ndarray, samples: np.ndarray, order: int = 0) -> Mapped:
         """One of the chart's maps of x, followed by the coefficients: of the fitted columns, for `to_linear`."""
-        constants = self._constants if self.batch.size == 1 and self.chart.size else self._constants[:, samples]
+        constants = self.constants if self.batch.size == 1 and self.chart.size else self.constants[:, samples]
         if self.design is None:
             return Mapped(*smooth(*x.T, *constants, order=order))
         k, inner = self.chart.size, self._own(self._inner, samples)
@@ -193,7 +193,7 @@ class Problem:
         own, coefficients = self.model.split(self.recentred(raw, samples))
         effects = coefficients if self.design is None else self._effects(coefficients, samples)
         warp = [] if self.design is None else np.vecdot(self._inner[samples, self.chart.size :, self.chart.size :], effects[:, None]).T
-        return np.hstack([self.chart.from_raw(*own, *warp, *self._constants[:, samples])[0], effects])
+        return np.hstack([self.chart.from_raw(*own, *warp, *self.constants[:, samples])[0], effects])
 
     def penalty(self, x: np.ndarray, samples: np.ndarray) -> Any:
         if self.design is None:

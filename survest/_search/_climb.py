@@ -1,4 +1,4 @@
-"""Find the highest maximum of an objective over a family, or the limit that it rises towards."""
+"""Climb an objective from many starts, and tell the maxima from the other places where a climb can end."""
 
 from __future__ import annotations
 
@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from survest._likelihood._problem import Problem
-from survest._likelihood._starts import Starts, is_large, starts, with_effects
 from survest._numerics._newton import FLAT, Climbs, maximise, pinned, without
+from survest._search._lasso import climb_kinked
+from survest._search._starts import Starts
+from survest.families._form import LOCATION, SPREAD
 
 _TOLERANCE = 2e-11  # of the objective, per failure
 
@@ -34,6 +36,9 @@ class Summits(NamedTuple):
         at = (slice(None), 0) if self.value.shape[1] == 1 else (np.arange(len(climbs)), climbs)
         return Summits._make([each[at] for each in self])
 
+    def joined(self, other: Summits) -> Summits:
+        return Summits._make(np.concatenate(pair, axis=1) for pair in zip(self, other, strict=True))
+
 
 def tolerance(problem: Problem) -> np.ndarray:
     return _TOLERANCE * problem.outline.failures
@@ -42,14 +47,21 @@ def tolerance(problem: Problem) -> np.ndarray:
 def climb(problem: Problem, start: Starts, objective: Callable[..., Any] | None = None) -> Summits:
     """Climb the likelihood, or another objective of the same scale, from every start."""
     count, width, size = start.x.shape
-    owner = np.arange(count).repeat(width)
+    owner, function = np.arange(count).repeat(width), objective or problem
     x, low, high = (each.reshape(count * width, size) for each in start)
-    function, abandon = objective or problem, partial(hopeless, problem, width) if width > 1 else None
-    end = maximise(lambda x, rows: function(x, owner[rows]), x, low, high, tolerance(problem)[owner], abandon)
+
+    def of_rows(x: np.ndarray, rows: np.ndarray) -> Any:
+        return function(x, owner[rows])
+
+    if problem.lasso is None:
+        abandon = partial(hopeless, problem, width) if width > 1 else None
+        end = maximise(of_rows, x, low, high, tolerance(problem)[owner], abandon)
+    else:
+        end = climb_kinked(problem, of_rows, owner, x, low, high, tolerance(problem)[owner])
     # The Hessian is as far off as the last step was long. In a huge sample, that is not worth another pass.
     if (stale := np.flatnonzero(end.at_maximum & (end.unchecked > 1e-8))).size and problem.terms.n_rows < 100_000:
         end.hessian[stale] = function(end.x[stale], owner[stale])[2]
-    return survey(problem, end.x, end.value, end.gradient, end.hessian, end.settled, low, high)
+    return survey(problem, end.x, end.value, end.gradient, end.hessian, end.settled, end.low, end.high)
 
 
 def hopeless(problem: Problem, width: int, ended: Climbs, running: Climbs, iteration: int) -> Any:
@@ -70,7 +82,7 @@ def hopeless(problem: Problem, width: int, ended: Climbs, running: Climbs, itera
     if iteration >= 8:
         lost |= behind > 50 * running.pace
     if iteration >= 6:
-        lost |= (behind > -np.inf) & _degenerate(problem, running.x, running.hessian, ended.hessian[top], samples, 0.1)
+        lost |= (behind > -np.inf) & degenerate(problem, running.x, running.hessian, ended.hessian[top], samples, 0.1)
     return lost | crawling
 
 
@@ -83,18 +95,28 @@ def survey(problem: Problem, *arrays: np.ndarray) -> Summits:
     information = -hessian / scale[:, :, None]
     if held.any():
         information = without(held, information)
-        # A threshold against the first failure is an ordinary estimate; any other wall stands for a limit.
-        settled = settled & ~(held & ~threshold_axis(problem)).any(axis=1)
+        settled = settled & ~(held & ~ordinary_walls(problem)).any(axis=1)
     curvature, axes = np.linalg.eigh(information)
     interior = settled & (curvature > FLAT * _TOLERANCE).all(axis=1)
-    can_degenerate = problem.chart.n_raw > 2
-    if can_degenerate and (suspects := np.flatnonzero(interior & (held | (abs(x) > 10)).any(axis=1))).size:
+    if problem.form.shapes and (suspects := np.flatnonzero(interior & (held | (abs(x) > 10)).any(axis=1))).size:
         # At the edge of a degenerate limit, rounding can pass for a maximum.
         collapsed = _log_spread(problem, x[suspects], suspects // (len(x) // count)) < np.log(1e-6)
         spiked = is_spike(problem, hessian[suspects], scale[suspects, 0])
-        interior[suspects] = ~(spiked | (collapsed & (1 in problem.chart.slots)))
+        interior[suspects] = ~(spiked | (collapsed & problem.chart.moves_spread))
     parts = x, value, gradient, hessian, held, curvature * scale, axes, interior, low, high
     return Summits._make(each.reshape(count, len(x) // count, *each.shape[1:]) for each in parts)
+
+
+def threshold_axis(problem: Problem) -> np.ndarray:
+    axis = np.zeros(problem.size, dtype=bool)
+    if problem.form.threshold and problem.chart.moves_location:
+        axis[problem.chart.slots.index(LOCATION)] = True
+    return axis
+
+
+def ordinary_walls(problem: Problem) -> np.ndarray:
+    """A threshold at the first failure, or a coefficient that the lasso sets to 0, is an estimate and not a limit."""
+    return threshold_axis(problem) | (problem.lasso is not None and np.arange(problem.size) >= problem.chart.size)
 
 
 def is_spike(problem: Problem, hessian: np.ndarray, failures: np.ndarray) -> np.ndarray:
@@ -106,59 +128,7 @@ def is_flat(problem: Problem, best: Summits) -> np.ndarray:
     return best.curvature <= FLAT * tolerance(problem)[:, None]
 
 
-def threshold_axis(problem: Problem) -> np.ndarray:
-    slots = [*problem.chart.slots, *[-1] * problem.n_effects]
-    return np.array([slot == 0 and problem.family._threshold != 0 for slot in slots], dtype=bool)
-
-
-def search(problem: Problem, climb: Callable[[Problem, Starts], Summits] = climb) -> Summits:
-    """Climb the likelihood from all the starts. A large sample is searched on its sketch, and finished in full."""
-    start = starts(problem)
-    if is_large(problem):
-        rough = climb(problem.sketched, start)
-        keep = _contenders(problem, rough)
-        start = Starts(rough.x[:, keep], rough.low[:, keep], rough.high[:, keep])
-    return climb(problem, with_effects(problem, start))
-
-
-def distinct(summits: Summits, sample: int, climbs: np.ndarray) -> list[int]:
-    """Of climbs that ended at the same place, the highest; highest first."""
-    x, kept = summits.x[sample], []  # type: ignore[var-annotated]
-    for index in climbs[np.argsort(-summits.value[sample, climbs], kind="stable")]:
-        if not (abs(x[kept] - x[index]).max(axis=1, initial=0.0) < 0.02).any():
-            kept.append(index)
-    return kept
-
-
-def _contenders(problem: Problem, rough: Summits) -> list[int]:
-    """The ends of the search on a sketch that could win on all the data."""
-    best = int(choose(problem.sketched, rough)[0])
-    margin = 0.5 + (1e-5 if problem.covariates is None else 1e-2) * problem.outline.failures[0]
-    close = rough.value[0] > rough.value[0, best] - margin
-    rivals = distinct(rough, 0, np.flatnonzero(rough.interior[0] & (close | (problem.terms.n_rows < 20_000))))
-    apart = (abs(rough.x[0, :, None] - rough.x[0, rivals]).max(axis=2, initial=0.0) > 0.15).all(axis=1)
-    limits = np.flatnonzero(close & apart & ~rough.interior[0] & (rough.value[0] <= rough.value[0, best]))
-    return rivals + distinct(rough, 0, limits)[:1] or [best]
-
-
-def choose(problem: Problem, summits: Summits) -> np.ndarray:
-    """For each sample the highest climb, unless that ran to a degenerate limit and another found a maximum."""
-    value, interior = summits.value, summits.interior
-    if value.shape[1] == 1:
-        return np.zeros(len(value), dtype=np.intp)
-    top = np.where(interior, value, -np.inf).argmax(axis=1)
-    rows = np.arange(len(value))
-    higher = value > (value[rows, top] + 10 * tolerance(problem))[:, None]
-    has_maximum = interior[rows, top]
-    if (higher & has_maximum[:, None]).any():
-        samples, climbs = np.nonzero(higher)
-        ends = summits.x[samples, climbs], summits.hessian[samples, climbs], summits.hessian[samples, top[samples]]
-        higher[samples, climbs] = ~_degenerate(problem, *ends, samples, 0.2)
-    rival = np.where(higher | ~has_maximum[:, None], value, -np.inf)
-    return np.where(higher.any(axis=1) | ~has_maximum, rival.argmax(axis=1), top)
-
-
-def _degenerate(
+def degenerate(
     problem: Problem, x: np.ndarray, hessian: np.ndarray, at_maximum: np.ndarray, samples: np.ndarray, fraction: float
 ) -> np.ndarray:
     """Whether a point owes its height to an edge or a spike of the density that closes in on an observation.
@@ -166,9 +136,9 @@ def _degenerate(
     Such an edge pins the location far more sharply than the Hessian `at_maximum` does, while the spread that it comes
     from has collapsed to a fraction of the law's real width.
     """
-    if 0 not in problem.chart.slots:
+    if not problem.chart.moves_location:
         return np.zeros(len(x), dtype=bool)
-    at = problem.chart.slots.index(0)
+    at = problem.chart.slots.index(LOCATION)
     sharpness = abs(hessian[:, at, at])
     ratio = sharpness / abs(at_maximum[:, at, at])
     if not (ratio > 1.5).any():
@@ -181,5 +151,4 @@ def _degenerate(
 
 def _log_spread(problem: Problem, x: np.ndarray, samples: np.ndarray) -> np.ndarray:
     """The family's own spread, as against that of the data."""
-    raw = problem.mapped(problem.chart.to_raw, x[:, : problem.chart.size], samples)[0]
-    return raw[:, 1] - np.log(problem.unit[samples])
+    return problem.central(x, samples)[:, SPREAD] - np.log(problem.unit[samples])

@@ -1,14 +1,12 @@
 """Samples that hold no estimate, or none but in a limit."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
+from survest._likelihood._model import Model
+from survest._search._estimates import BOUNDARY, CONVERGED, Estimates
+from survest._search._limits import log_widths
 from survest.data._batch import Batch
-from survest.families import Family
-from survest.families._curves import quiet
-from survest.methods._result import BOUNDARY, CONVERGED, Estimates
+from survest.families._form import SPREAD
 
 _POINT_MASS = (
     "No estimate exists: the failures are all tied, or could be, and no unit is known to outlive them, so the "
@@ -32,14 +30,14 @@ _NO_SURVIVAL = (
 class Obstacles:
     """What the rows alone tell of each sample. `reasons` says why it has no estimate, and is "" if it may have one."""
 
-    def __init__(self, family: Family, batch: Batch, fixed: Mapping[int, Any], needs_a_maximum: bool) -> None:
-        lower, upper, entry, weights = batch
+    def __init__(self, model: Model, batch: Batch, needs_a_maximum: bool) -> None:
+        lower, upper, entry, weights = batch.lower, batch.upper, batch.entry, batch.weights
         if weights is not None:
             lower, upper = np.where(weights > 0, lower, 0.0), np.where(weights > 0, upper, np.inf)
         survived = lower if entry is None else np.where(lower > entry, lower, 0.0)
         known = lower if entry is None else np.where(lower == upper, lower, survived)
         reached, failed_by = known.max(axis=1), upper.min(axis=1)
-        self.reasons, self._family = np.array([""] * batch.size, dtype=object), family
+        self.reasons, self._model = np.array([""] * batch.size, dtype=object), model
         self._tied = self._touching = np.zeros(batch.size, dtype=bool)
         if not needs_a_maximum:
             self.reasons[(lower.max(axis=1) == 0) & (failed_by == np.inf)] = _NO_FAILURES
@@ -47,7 +45,7 @@ class Obstacles:
             # Either one lifetime would explain every row, or one step of the survival curve would.
             touching = (reached == failed_by) & ~(known == upper).any(axis=1)
             self._tied = (reached <= failed_by) & ~touching
-            if 1 in (slot for index, slot in enumerate(family._slots) if index not in fixed):
+            if SPREAD in (slot for at, slot in enumerate(model.form.slots) if at not in model.held | model.limits):
                 self.reasons[self._tied], self._touching = _POINT_MASS, touching
             self.reasons[survived.max(axis=1) == 0] = _NO_SURVIVAL
             self.reasons[failed_by == np.inf] = _NO_FAILURES
@@ -56,15 +54,8 @@ class Obstacles:
         """Correct the fits that an optimiser cannot tell from sound ones."""
         if self._tied.any():  # some families have no spread of their own, yet can narrow without end through a shape
             suspects = np.flatnonzero(self._tied & (results.status == BOUNDARY))
-            results.fail(suspects[log_widths(self._family, results.raw[suspects]) < 0.1], _POINT_MASS)
+            results.fail(suspects[log_widths(self._model, results.raw[suspects]) < 0.1], _POINT_MASS)
         if self._touching.any():
             steep = self._touching & (results.status == CONVERGED)
-            results.status[steep], results.message[steep], results.has_error[steep] = BOUNDARY, _ONE_STEP, False
-
-
-@quiet
-def log_widths(family: Family, raw: np.ndarray) -> np.ndarray:
-    """The distance between each law's quartiles, in log time."""
-    quartiles = np.log([[0.25], [0.75]])
-    y = family._log_quantile()(*raw.T[: family._n_raw], quartiles, quartiles[::-1])[0][..., 0]
-    return y[1] - y[0]
+            results.status[steep], results.message[steep] = BOUNDARY, _ONE_STEP
+            results.withhold(steep)

@@ -8,7 +8,7 @@ from scipy.stats import qmc
 
 from survest._likelihood._problem import Problem
 from survest._likelihood._rows import weibull_pilot
-from survest.families import Family
+from survest.families._form import FIRST_SHAPE, LOCATION, SPREAD, Form
 from survest.families._parameters import WALL
 
 _MOST_STARTS = 64
@@ -21,51 +21,87 @@ class Starts(NamedTuple):
     low: np.ndarray
     high: np.ndarray
 
+    def joined(self, other: "Starts") -> "Starts":
+        return Starts._make(np.concatenate(pair, axis=1) for pair in zip(self, other, strict=True))
+
 
 def starts(problem: Problem) -> Starts:
     """Starts for the family's own coordinates: a grid of shapes, each with a law stretched over the data."""
-    chart = problem.chart
-    shapes, limit = _shape_grid(problem), walls(problem)[:, None]
-    x = _spanning(problem, shapes) if 0 in chart.slots else _best_of_cloud(problem, shapes, limit)
-    high = limit.repeat(x.shape[1], axis=1)
-    start = Starts(x, -high, high)
-    return _between_kinks(problem, *start) if problem.family._threshold and 0 in chart.slots else start
+    small = problem.sketched if problem.design is not None or is_large(problem) else problem
+    chart, shapes, (low, high) = small.chart, _shape_grid(small), walls(small)[:, :, None]
+    found = [_spanning(small, shapes, low, high)] if chart.moves_location else []
+    if not found or any(chart.form.slots[at] < FIRST_SHAPE for at in chart.bounded):
+        found.append(_best_of_cloud(small, 2 * len(shapes) + 2, low, high))
+    x = found[0] if len(found) == 1 else np.concatenate(found, axis=1)
+    start = Starts(x, low.repeat(x.shape[1], axis=1), high.repeat(x.shape[1], axis=1))
+    return _between_kinks(small, *start) if chart.form.threshold and chart.moves_location else start
 
 
 def is_large(problem: Problem) -> bool:
-    """Whether a search on the sketch would save more than it costs."""
-    count = len(_shape_grid(problem))
-    return problem.batch.size == 1 and problem.terms.n_rows > (30_000 if count == 1 else max(4_000 // count, 500))
+    """Whether a search on the sketch would save more than it costs, and risks."""
+    count, rows = len(_shape_grid(problem)), problem.terms.n_rows
+    if len(problem.model.predictors) > problem.model.links.stretches_time:  # the sketch leaves those effects out
+        return problem.batch.size == 1 and count > 1 and rows > 4_000
+    return problem.batch.size == 1 and rows > (30_000 if count == 1 else max(4_000 // count, 500))
 
 
 def with_effects(problem: Problem, start: Starts) -> Starts:
-    """The starts, continued with the effects of any covariates."""
-    if problem.covariates is None:
+    """The starts, continued with any coefficients."""
+    if problem.design is None:
         return start
-    effects, shape = (problem.covariates.start / problem.unit, -np.inf, np.inf), (*start.x.shape[:2], problem.n_effects)
-    return Starts._make(
-        np.dstack([own, np.broadcast_to(more, shape)]) for own, more in zip(start, effects, strict=True)
-    )
+    if problem.model.links.is_warped and not problem.form.shapes:  # the effect is the only shape, and changes the chart
+        samples = np.arange(problem.batch.size).repeat(start.x.shape[1])
+        raw = problem.sketched.central(start.x.reshape(len(samples), problem.chart.size), samples)
+        x = problem.coordinates(np.pad(raw, [(0, 0), (0, problem.model.n_coefficients)]), samples)
+        start = start._replace(x=x[:, : problem.chart.size].reshape(start.x.shape))
+    more, shape = (problem.start[:, None], -np.inf, np.inf), (*start.x.shape[:2], problem.model.n_coefficients)
+    return Starts._make(np.dstack([own, np.broadcast_to(each, shape)]) for own, each in zip(start, more, strict=True))
 
 
-def walls(problem: Problem) -> np.ndarray:
-    """How far each coordinate may run from 0, by sample. The wall of a shape stands for its limit at infinity."""
+def far_sides(problem: Problem) -> list[tuple[int, float]]:
+    """Each coordinate and far value at which the law is that of a limit, as at its wall it is not yet."""
+    chart = problem.chart
+    if not chart.is_anchored or (problem.form.has_spread and not chart.anchors_spread):
+        return []
+    sides = [(at, far) for at, index in enumerate(chart.free) for far in problem.form.parameters[index].far]
+    return [(at, far) for at, far in sides if not chart.bounded or np.isinf(problem.bounds[int(far > 0), :, at]).all()]
+
+
+def held_far(start: Starts, at: int, far: float) -> Starts:
+    other = Starts._make(each.copy() for each in start)
+    for each in other:
+        each[:, :, at] = far
+    return other
+
+
+def room(problem: Problem) -> np.ndarray:
+    """How far each of the chart's coordinates may run from 0, by sample. The wall of a shape stands for infinity."""
     chart, outline = problem.chart, problem.outline
     limit = chart.walls.repeat(len(outline.centre), axis=0)
-    if chart.n_raw > 2 and not (0 in chart.slots and 1 in chart.slots):
+    if problem.form.shapes and not (chart.is_anchored and chart.anchors_spread):
         # A shape must then do the work of the missing coordinate, and may rightly be huge.
-        work = 10 / outline.spread * (1 if 0 in chart.slots else 1 + abs(outline.centre))
-        roomy = (limit == WALL) & np.array([problem.family._parameters[at].domain.high > 1 for at in chart.free], bool)
+        work = 10 / outline.spread * (1 if chart.is_anchored else 1 + abs(outline.centre))
+        roomy = (limit == WALL) & np.array([problem.form.parameters[at].domain.high > 1 for at in chart.free], bool)
         limit = np.where(roomy, np.clip(work, WALL, 700.0)[:, None], limit)
     return limit
 
 
+def walls(problem: Problem) -> np.ndarray:
+    """The low and the high ends of that room, within the user's bounds."""
+    limit = room(problem)
+    if not problem.chart.bounded:
+        return np.array([-limit, limit])
+    low, high = problem.bounds[:, :, : problem.chart.size]
+    inner = np.minimum(-limit, high - 1), np.maximum(limit, low + 1)
+    return np.array([np.where(low > -np.inf, low, inner[0]), np.where(high < np.inf, high, inner[1])])
+
+
 def _shape_grid(problem: Problem) -> np.ndarray:
-    return problem.family._cached(("starts", problem.chart.fixed), lambda: _grid(problem.family, problem.chart.slots))
+    return problem.form.cached(("starts", problem.chart.fixed), lambda: _grid(problem.form, problem.chart.slots))
 
 
-def _grid(family: Family, slots: list[int]) -> np.ndarray:
-    lists = [each.starts if 2 + at in slots else (0.0,) for at, each in enumerate(family._shapes)]
+def _grid(form: Form, slots: list[int]) -> np.ndarray:
+    lists = [each.starts if slot in slots else (0.0,) for slot, each in enumerate(form.shapes, FIRST_SHAPE)]
     if len(lists) == 1 and len(lists[0]) > 1:
         return np.array([start for start in lists[0] if abs(start) < WALL])[:, None]
     # On a wall the slope has vanished, so a start meant for one stands a little inside.
@@ -76,42 +112,43 @@ def _grid(family: Family, slots: list[int]) -> np.ndarray:
     return np.array([[each[int(u * len(each))] for each, u in zip(lists, row, strict=True)] for row in picks])
 
 
-def _spanning(problem: Problem, shapes: np.ndarray) -> np.ndarray:
+def _spanning(problem: Problem, shapes: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """Laws that hold the first and last rows where a Weibull does, so that no row starts out impossible."""
     outline, chart = problem.outline, problem.chart
-    last = np.maximum(
-        outline.last_failure if problem.family._can_be_cured else outline.last, outline.first + 0.5 * outline.spread
-    )
-    slope, log_hazard = weibull_pilot(_small(problem).terms.blocks, outline)
-    ends = np.array([outline.first, last])
+    last = outline.last_failure if problem.form.can_be_cured else outline.last
+    slope, log_hazard = weibull_pilot(problem.terms.blocks, outline)
+    ends = np.array([outline.first, np.maximum(last, outline.first + 0.5 * outline.spread)])
     given = np.concatenate([ends, log_hazard + slope * (ends - outline.last)])
-    shares = np.array([0.0] if 1 in chart.slots else [0.0, 0.5, 1.0])
-    (x,) = chart.spanning(
-        *given[:, :, None, None], shares, *shapes.T[:, :, None], *problem._constants[:, :, None, None]
-    )
+    shares = np.array([0.0] if chart.moves_spread else [0.0, 0.5, 1.0])
+    if chart.bounded:
+        shapes = shapes.copy()
+        for at, slot in enumerate(chart.slots):
+            if slot >= FIRST_SHAPE:
+                shapes[:, slot - FIRST_SHAPE] = shapes[:, slot - FIRST_SHAPE].clip(low[0, 0, at], high[0, 0, at])
+        shapes = shapes[np.sort(np.unique(shapes, axis=0, return_index=True)[1])]
+    constants = problem.constants[:, :, None, None]
+    (x,) = chart.spanning(*given[:, :, None, None], shares, *shapes.T[:, :, None], *constants)
     if chart.is_anchored and len(shapes) > 1:
         x = np.concatenate([x, _pulled_in(problem, x[:, :, [len(shares) // 2]])], axis=2)
+    if chart.bounded:
+        x = x.clip(low[:, None], high[:, None])
     if x.shape[2] > 1:
-        x = np.take_along_axis(x, _heights(_small(problem), x).argmax(axis=2)[:, :, None, None], axis=2)
+        x = np.take_along_axis(x, _heights(problem, x).argmax(axis=2)[:, :, None, None], axis=2)
     return x[:, :, 0]
 
 
 def _pulled_in(problem: Problem, x: np.ndarray) -> np.ndarray:
     """Each start, moved half way and all the way to a law that fits the bulk of the failures."""
-    slots, blocks = problem.chart.slots, [block for block in _small(problem).terms.blocks if block.kind != "log_sf"]
+    slots, blocks = problem.chart.slots, [block for block in problem.terms.blocks if block.kind != "log_sf"]
     mean, square = (
         sum(np.vecdot(block.middle**power, block.weight) for block in blocks) / problem.outline.failures
         for power in (1, 2)
     )
     bulk = x.copy()
-    bulk[..., slots.index(0)] = (mean / problem.unit)[:, None, None]
-    if 1 in slots:
-        bulk[..., slots.index(1)] = 0.5 * np.log(4 * (square - mean * mean))[:, None, None]
+    bulk[..., slots.index(LOCATION)] = (mean / problem.unit)[:, None, None]
+    if SPREAD in slots:
+        bulk[..., slots.index(SPREAD)] = 0.5 * np.log(4 * (square - mean * mean))[:, None, None]
     return np.concatenate([0.5 * (x + bulk), bulk], axis=2)
-
-
-def _small(problem: Problem) -> Problem:
-    return problem.sketched if is_large(problem) or problem.covariates is not None else problem
 
 
 def _heights(problem: Problem, x: np.ndarray) -> np.ndarray:
@@ -119,21 +156,21 @@ def _heights(problem: Problem, x: np.ndarray) -> np.ndarray:
     return problem.heights(points, np.arange(len(x)).repeat(len(points) // len(x))).reshape(x.shape[:-1])
 
 
-def _best_of_cloud(problem: Problem, shapes: np.ndarray, limit: np.ndarray) -> np.ndarray:
-    """With no location to move, no formula puts a law over the data: take the best few of many trials."""
-    chart, outline, count = problem.chart, problem.outline, len(limit)
+def _best_of_cloud(problem: Problem, count: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """With no location to move at will, no formula puts a law over the data: take the best few of many trials."""
+    chart, outline = problem.chart, problem.outline
     if not chart.size:
-        return np.zeros((count, 1, 0))
+        return np.zeros((len(low), 1, 0))
     cloud = 2 * qmc.Halton(chart.size, scramble=False).random(60 * 3 ** min(chart.size, 4)) - 1
-    x = np.sinh(cloud * np.arcsinh(limit))
+    x = np.sinh(cloud * np.arcsinh(np.minimum(room(problem), 700.0))[:, None])
     x[:, ::2] = np.sinh(2 * cloud[::2])  # half of them stay near the ordinary shapes
-    if 1 in chart.slots:
-        at = chart.slots.index(1)
+    if chart.moves_spread:
+        at = chart.slots.index(SPREAD)
         widest = np.log(outline.spread + abs(outline.centre))[:, None] + 3
         narrowest = np.log(outline.spread)[:, None] - 2
         x[:, :, at] = narrowest + (widest - narrowest) * 0.5 * (1 + cloud[:, at])
-    best = np.argsort(-_heights(_small(problem), x), axis=1)[:, : 2 * len(shapes) + 2]
-    return np.take_along_axis(x, best[:, :, None], axis=1)
+    x = x.clip(low, high)
+    return np.take_along_axis(x, np.argsort(-_heights(problem, x), axis=1)[:, :count, None], axis=1)
 
 
 def _between_kinks(problem: Problem, x: np.ndarray, low: np.ndarray, high: np.ndarray) -> Starts:
@@ -141,8 +178,8 @@ def _between_kinks(problem: Problem, x: np.ndarray, low: np.ndarray, high: np.nd
 
     So each stretch between such times gets starts of its own, with its ends as their walls.
     """
-    side, at, outline = problem.family._threshold, problem.chart.slots.index(0), problem.outline
-    lower, upper, entry, _ = problem.batch
+    side, at, outline = problem.form.threshold, problem.chart.slots.index(LOCATION), problem.outline
+    lower, upper, entry = problem.batch.lower, problem.batch.upper, problem.batch.entry
     present = problem.batch.counts > 0
     latest = side * np.log(upper if side > 0 else np.maximum(lower, 0.0))
     edge = np.where(present, latest, np.inf).min(axis=1, keepdims=True)
@@ -161,7 +198,7 @@ def _between_kinks(problem: Problem, x: np.ndarray, low: np.ndarray, high: np.nd
     ]
     count = ends[0].shape[1]
     x, low, high = (np.repeat(each, count, axis=1) for each in (x, low, high))
-    near, far = (np.tile(each, x.shape[1] // count) for each in ends[::-1])
+    near, far = (np.tile(each, x.shape[1] // count).clip(low[:, :, at], high[:, :, at]) for each in ends[::-1])
     low[:, :, at], high[:, :, at] = np.minimum(near, far), np.maximum(near, far)
     x[:, :, at] = near - side * np.minimum(0.5 * abs(near - far), 0.1)
     return Starts(x, low, high)
