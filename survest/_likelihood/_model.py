@@ -94,6 +94,10 @@ class Model:
         return len(self.coefficient_names)
 
     @property
+    def n_free(self) -> int:
+        return len(self.form.slots) - len(self.fixed) + self.n_coefficients
+
+    @property
     def n_effects(self) -> int:
         """How many coefficients, the first ones, are the effect's."""
         return sum(len(each.terms) for each in self.predictors if each.target is None)

@@ -13,11 +13,13 @@ import numpy as np
 from survest._likelihood._chart import Chart, Placing
 from survest._likelihood._design import Design
 from survest._likelihood._model import Model
-from survest._likelihood._rows import centred, outline, rough_log_hazard, sort_rows
+from survest._likelihood._rows import Block, centred, outline, rough_log_hazard, sort_rows
 from survest._likelihood._sketch import sketch
 from survest._likelihood._terms import Terms
 from survest._numerics._derivatives import Smooth
 from survest.data._batch import Batch
+from survest.families._distribution import Member
+from survest.families._form import LOCATION
 from survest.families._law import Tails
 
 
@@ -194,6 +196,14 @@ class Problem:
         effects = coefficients if self.design is None else self._effects(coefficients, samples)
         warp = [] if self.design is None else np.vecdot(self._inner[samples, self.chart.size :, self.chart.size :], effects[:, None]).T
         return np.hstack([self.chart.from_raw(*own, *warp, *self.constants[:, samples])[0], effects])
+
+    def centred_laws(self, x: np.ndarray, samples: np.ndarray, block: Block) -> Member:
+        """The laws of a block's centred times, with the axes (points, rows, 1). The block has a sample for each point."""
+        central, rows = self.central(x, samples), np.empty((1, 0))
+        central[:, LOCATION] -= self.outline.centre[samples]
+        if self.design is not None:
+            rows = self.design.X[np.divmod(block.source, self.design.X.shape[1])] - self.design.origin[samples, None]
+        return Member(self.model.links.row_family, [np.atleast_2d(each)[..., None] for each in self.model.coordinates(central, rows)])
 
     def penalty(self, x: np.ndarray, samples: np.ndarray) -> Any:
         if self.design is None:

@@ -64,7 +64,7 @@ def _from_all(problem: Problem, parts: list[Starts], ascend: Climb | None) -> Su
     if len(parts) == 1:
         return (ascend or climb)(problem, parts[0])
     far = Starts._make(np.concatenate(each, axis=1) for each in zip(*parts[1:], strict=True))
-    if ascend is None or not parts[0].x.shape[1]:
+    if ascend is None or not parts[0].x.size:
         return climb(problem, parts[0].joined(far))
     return ascend(problem, parts[0]).joined(climb(problem, far)) if far.x.shape[1] else ascend(problem, parts[0])
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from survest._numerics._parallel import generator
 from survest.data import Lifetimes, _checks
 from survest.data._batch import Batch
-from survest.data._lifetimes import as_lifetimes
+from survest.data._lifetimes import as_lifetimes, trusted
 
 
 class Plan(NamedTuple):
@@ -63,13 +63,10 @@ class Scheme:
 
     def simulate(self, distribution: Any, random_state: Any = None) -> Lifetimes:
         """Run one test on lifetimes drawn from a distribution."""
-        return self._stamped(self._simulate(distribution, 1, generator(random_state)).lifetimes())
-
-    def _simulate(self, distribution: Any, count: int, random: np.random.Generator) -> Batch:
-        return self._run(distribution.rvs(size=(count, self._plan.n), random_state=random), random)
+        return self._stamped(run_tests(self, distribution, 1, generator(random_state)).lifetimes())
 
     def _run(self, lifetimes: np.ndarray, random: np.random.Generator) -> Batch:
-        """One test on each row."""
+        """One test on each row. One that never ends has an infinite time."""
         removals, earliest, latest = self._plan
         order = np.argsort(lifetimes, axis=1, kind="stable")
         times = np.take_along_axis(lifetimes, order, axis=1)
@@ -86,17 +83,34 @@ class Scheme:
             kept[rows, chosen], leaving[rows, chosen] = False, times[rows, at]
 
         stop = np.maximum(earliest, np.minimum(times[rows, failure(len(removals))], latest))
-        if (stop == np.inf).any():
-            raise ValueError(
-                "The test never ends, because too many units never fail. Give it a time limit, as TypeI(n, time) or "
-                "Hybrid(n, failures, time) do."
-            )
         failed = kept & (times <= stop) & ((kept.cumsum(axis=1) <= len(removals)) | (times <= earliest))
         back = np.argsort(order, axis=1)
         return Batch.right_censored(np.minimum(leaving, stop)[rows, back], failed[rows, back])
 
     def _stamped(self, lifetimes: Lifetimes) -> Lifetimes:
-        return Lifetimes._trusted(lifetimes.lower, lifetimes.upper, scheme=self)
+        return trusted(lifetimes.lower, lifetimes.upper, scheme=self)
 
     def _refuse(self, reason: str) -> None:
         raise ValueError(f"This record cannot have come from {self!r}: {reason}.")
+
+
+def units_of(scheme: Scheme) -> int:
+    return scheme._plan.n
+
+
+def run_tests(scheme: Scheme, law: Any, count: int, random: np.random.Generator, tries: int = 1) -> Batch:
+    """Many tests. With more `tries`, one that never ends is run again: a real record is of a test that ended."""
+
+    def run() -> Batch:
+        return scheme._run(law.rvs(size=(count, units_of(scheme)), random_state=random), random)
+
+    batch = run()
+    while (endless := np.isinf(batch.lower).any(axis=1)).any():
+        if not (tries := tries - 1):
+            raise ValueError(
+                "The test never ends, because too many units never fail. Give it a time limit, as TypeI(n, time) or "
+                "Hybrid(n, failures, time) do."
+            )
+        again = run()
+        batch.lower[endless], batch.upper[endless] = again.lower[endless], again.upper[endless]
+    return batch

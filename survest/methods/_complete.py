@@ -11,16 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survest._likelihood._problem import Problem, chain
+from survest._likelihood._links import Links
+from survest._likelihood._problem import Problem
 from survest._likelihood._rows import Block
 from survest._likelihood._sketch import sketch
-from survest._likelihood._terms import Terms, term
-from survest._numerics._derivatives import Derivative, Smooth
+from survest._likelihood._terms import Row, Term, Terms, term
+from survest._numerics._derivatives import Derivative
 from survest._numerics._graph import Expr, Value
-from survest.families import Family
-from survest.families._distribution import Member
+from survest.families import Distribution
+from survest.families._curves import log_quantile, logs, tails_at_infinity
 from survest.families._law import Tails
-from survest.families._transforms import Compound
+from survest.families._transforms import count_of
 
 # The tanh-sinh rule on (0, 1), which is untroubled by the logarithmic growth of a score at either end.
 _STEPS = np.linspace(-3.1, 3.1, 45)
@@ -29,40 +30,42 @@ _RULE = np.cosh(_STEPS) * np.exp(_SHARE.log_cdf + _SHARE.log_sf)
 _RULE /= _RULE.sum()
 
 
-def _formulas(family: Family) -> dict[str, Smooth]:
+def _formulas(links: Links) -> dict[str, Term]:
     """The two parts of the complete log-likelihood; the moments of N − 1; and the term of a cured unit."""
-    size = 1 + len(family._shapes)
-    formulas = {"log_pdf": term(family, "log_pdf")}
-    if family._can_be_cured:
-        formulas["cured"] = Smooth(lambda z, *shapes: [family._reach(*shapes).log_sf], size)  # type: ignore[union-attr]
-    if not isinstance(family, Compound):
+    formulas, form = {"log_pdf": term(links, "log_pdf")}, links.row_form
+    if form.can_be_cured:
+        formulas["cured"] = Term(links, lambda row: form.reach(*row.shapes).log_sf)  # type: ignore[union-attr]
+    # An effect that warps the compound leaves it no count, and nor may rows differ in its kind.
+    count, is_theta_moved = count_of(links.row_family), len(links.form.slots) - 1 in links.targets
+    if count is None or (count.has_kinds and is_theta_moved):
         return formulas
 
-    def log_theta(*shapes: Value) -> Value:
-        series, _, s = family._count(*shapes)
+    def log_theta(row: Row) -> Value:
+        series, _, s = count.law(*row.shapes)
         return np.maximum(series.log_size(s), -200.0)  # theta may be held at 0
 
-    def first(z: Value, *shapes: Value) -> list[Value]:
-        size, series = log_theta(*shapes), family._count(*shapes)[0]
-        return [family._component(z, *shapes).log_pdf + size - series.log_sum(size)]
+    def first(row: Row) -> Value:
+        size, series = log_theta(row), count.law(*row.shapes)[0]
+        return count.component(row.z, *row.shapes).log_pdf + size - series.log_sum(size)
 
-    def each_other(z: Value, *shapes: Value) -> list[Value]:
-        series, kind, s = family._count(*shapes)
-        tails = family._component(z, *shapes).tails
+    def each_other(row: Row) -> Value:
+        series, kind, s = count.law(*row.shapes)
+        tails = count.component(row.z, *row.shapes).tails
         own, other = tails if kind == "max" else tails.mirrored()
-        return [log_theta(*shapes) + np.where(series.is_negative(s), other, own)]
+        return log_theta(row) + np.where(series.is_negative(s), other, own)
 
-    def moments(z: Value, *shapes: Value) -> list[Value]:
+    def moments(row: Row) -> list[Value]:
         # Given t, the cumulants of N − 1 are the derivatives of log C′(u) in log u.
-        log_u = Expr(np.positive, tuple(each_other(z, *shapes)))
-        by, log_sum = Derivative(log_u), family._count(*shapes)[0].log_sum(log_u)
+        log_u = Expr(np.positive, (each_other(row),))
+        by, log_sum = Derivative(log_u), count.law(*row.shapes)[0].log_sum(log_u)
         mean = by(log_sum + np.log(by(log_sum))) - 1
         return [mean, by(mean)]
 
     return formulas | {
-        "log_pdf": Smooth(first, size),
-        "count": Smooth(each_other, size),
-        "moments": Smooth(moments, size),
+        "log_pdf": Term(links, first, is_density=True),
+        "count": Term(links, each_other),
+        "mean": Term(links, lambda row: moments(row)[0]),
+        "variance": Term(links, lambda row: moments(row)[1]),
     }
 
 
@@ -73,95 +76,96 @@ class _Imputed(NamedTuple):
     share: np.ndarray
     weight: np.ndarray  # (points, rows)
     cured: np.ndarray  # (points, rows): the share that is left for an infinite lifetime
+    source: np.ndarray | None
+
+    def block(self, kind: str) -> Block:
+        """A row for each node; or of the kind "cured", for each row."""
+        if kind == "cured":
+            return Block(kind, 0 * self.cured, self.cured * self.weight, None, self.source)
+        weight, source = self.share * self.weight[:, :, None], self.source
+        source = None if source is None else source.repeat(self.y.shape[2], axis=1)
+        return Block(kind, self.y.reshape(len(weight), -1), weight.reshape(len(weight), -1), None, source)
 
 
 class Expectation:
     """The E-step at each row of x. Calling it gives the expected complete log-likelihood, with its derivatives."""
 
     def __init__(self, problem: Problem, x: np.ndarray, samples: np.ndarray) -> None:
-        family = problem.family
+        links = problem.model.links
         self._problem, self._x, self._samples = problem, x, samples
-        self._formulas = family._cached("complete", lambda: _formulas(family))
-        a, b, *shapes = self._linear = problem.mapped(problem.chart.to_linear, x, samples)[0].T
-        law = Member(family, np.array([-a / b, -np.log(b), *shapes])[:, :, None, None])
+        self._formulas = links.cached("complete", lambda: _formulas(links))
+        self._linear = problem.mapped(problem.chart.to_linear, x, samples).value
 
-        self._imputed, kept = [], []
+        self._imputed, blocks = [], []
         for block in problem.terms.blocks:
-            if block.kind in ("log_sf", "log_cdf") and block.y.shape[1] > 3000 and problem.batch.size == 1:
-                block = sketch(block)
-            block = Block(block.kind, *(None if each is None else each[samples] for each in block[1:4]))  # type: ignore[arg-type]
+            if block.kind in ("log_sf", "log_cdf") and block.y.shape[1] > 3000 and block.source is None:
+                block = sketch(block) if problem.batch.size == 1 else block
+            block = Block(block.kind, *(None if each is None else each[samples] for each in block[1:]))  # type: ignore[arg-type]
             # Late entry is a condition, not missing data; and lifetimes imputed at a threshold would pin it there.
-            is_observed = (block.weight < 0).any() or (family._threshold and block.kind in ("log_cdf", "between"))
-            if is_observed:
-                kept.append(block)
+            if (block.weight < 0).any() or (problem.form.threshold and block.kind in ("log_cdf", "between")):
+                blocks.append(block)
             else:
-                self._imputed.append(_impute(law, block))
+                self._imputed.append(_impute(problem.centred_laws(x, samples, block), block))
 
-        blocks = []
-        if self._imputed:
-            y = np.hstack([each.y.reshape(len(x), -1) for each in self._imputed])
-            weight = np.hstack([(each.share * each.weight[:, :, None]).reshape(len(x), -1) for each in self._imputed])
-            blocks.append(Block("log_pdf", y, weight))
+        for each in self._imputed:
+            blocks.append(nodes := each.block("log_pdf"))
             if "count" in self._formulas:
-                blocks.append(Block("count", y, weight * self._moments(y)[0]))
-            if "cured" in self._formulas:
-                cured = sum(np.vecdot(each.cured, each.weight) for each in self._imputed)
-                blocks.append(Block("cured", np.zeros((len(x), 1)), np.reshape(cured, (-1, 1))))
-        self._terms = Terms(family, blocks + kept, formulas=self._formulas)
+                blocks.append(nodes._replace(kind="count", weight=nodes.weight * self._moment("mean", nodes)))
+            if "cured" in self._formulas and each.cured.any():
+                blocks.append(each.block("cured"))
+        self._terms = Terms(problem.model, blocks, problem.design, self._formulas)
 
-    def _inputs(self, y: np.ndarray) -> list[np.ndarray]:
-        a, b, *shapes = self._linear.reshape(*self._linear.shape, *(1,) * (y.ndim - 1))
-        return [a + b * y, *shapes]
-
-    def _moments(self, y: np.ndarray) -> np.ndarray:
-        """The mean and variance of N − 1, given each lifetime."""
-        return np.fmax(self._formulas["moments"].program(0).stacked(y.shape, *self._inputs(y)), 0.0)
+    def _moment(self, name: str, nodes: Block) -> np.ndarray:
+        """The mean or variance of N − 1, given each lifetime."""
+        return np.fmax(self._problem.terms.by_row(nodes, self._formulas[name], self._linear), 0.0)
 
     def __call__(self, x: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        linear, *slopes = self._problem.mapped(self._problem.chart.to_linear, x, self._samples[rows], 2)
-        value, gradient, hessian = self._terms(linear, rows, 2)
-        return value, *chain(gradient, hessian, *slopes)
+        problem, samples = self._problem, self._samples[rows]
+        linear = problem.mapped(problem.chart.to_linear, x, samples, 2)
+        return problem.penalised(linear, self._terms(linear.value, rows, 2), x, samples)
 
     def information(self) -> np.ndarray:
         """Louis's identity: the complete information, less the variance of the complete score given the data."""
+        problem, (count, size) = self._problem, self._linear.shape
 
-        def score(kind: str, y: np.ndarray) -> np.ndarray:
-            slopes = np.nan_to_num(self._formulas[kind](*self._inputs(y), order=1)[1][..., 0, :])
-            return np.concatenate([slopes[..., :1], slopes[..., :1] * y[..., None], slopes[..., 1:]], axis=-1)
+        def score(kind: str, block: Block) -> np.ndarray:
+            return np.nan_to_num(problem.terms.by_row(block, self._formulas[kind], self._linear, order=1))
 
         def outer(weights: np.ndarray, scores: np.ndarray) -> np.ndarray:
-            flat = scores.reshape(len(scores), -1, scores.shape[-1])
-            return (flat * weights.reshape(len(flat), -1, 1)).mT @ flat
+            flat = scores.reshape(count, -1, size)
+            return (flat * weights.reshape(count, -1, 1)).mT @ flat
 
-        missing = np.zeros((len(self._x), len(self._linear), len(self._linear)))
-        for y, share, weight, cured in self._imputed:
-            scores = score("log_pdf", y)
-            scores[..., 1] += 1 / self._linear[1][:, None, None]
+        missing = np.zeros((count, size, size))
+        for each in self._imputed:
+            nodes, share = each.block("log_pdf"), each.share
+            scores = score("log_pdf", nodes)
             if "count" in self._formulas:
-                (mean, variance), each_other = self._moments(y), score("count", y)
-                scores += mean[..., None] * each_other
-                missing += outer(share * weight[:, :, None] * variance, each_other)
+                scores += self._moment("mean", nodes)[..., None] * (each_other := score("count", nodes))
+                missing += outer(nodes.weight * self._moment("variance", nodes), each_other)
+            scores = scores.reshape(*share.shape, size)
             if "cured" in self._formulas:
-                scores = np.concatenate([scores, score("cured", y[:, :, :1])], axis=2)
-                share = np.concatenate([share, cured[:, :, None]], axis=2)
-            missing += outer(share * weight[:, :, None], scores - (share[:, :, None] @ scores))
-        jacobian = self._problem.mapped(self._problem.chart.to_linear, self._x, self._samples, 1)[1]
-        return -self(self._x, np.arange(len(self._x)))[2] - jacobian.mT @ missing @ jacobian
+                scores = np.concatenate([scores, score("cured", each.block("cured"))[:, :, None]], axis=2)
+                share = np.concatenate([share, each.cured[:, :, None]], axis=2)
+            missing += outer(share * each.weight[:, :, None], scores - (share[:, :, None] @ scores))
+        jacobian = problem.mapped(problem.chart.to_linear, self._x, self._samples, 1).jacobian
+        return -self(self._x, np.arange(count))[2] - jacobian.mT @ missing @ jacobian
 
 
-def _impute(law: Member, block: Block) -> _Imputed:
+def _impute(law: Distribution, block: Block) -> _Imputed:
+    """`law` has the axes (points, rows, 1)."""
     y, nothing = block.y[:, :, None], np.zeros(block.y.shape)
     if block.kind == "log_pdf":
-        return _Imputed(y, np.ones_like(y), block.weight, nothing)
-    low = high = Tails(*law._logs(y, *Tails._fields))
+        return _Imputed(y, np.ones_like(y), block.weight, nothing, block.source)
+    low = high = Tails(*logs(law, y, *Tails._fields))
     if block.kind == "log_sf":
-        high = law._limit()
+        high = tails_at_infinity(law)
     elif block.width is None:
         low = Tails(-np.inf, 0.0)
     else:
-        high = Tails(*law._logs(y + block.width[:, :, None], *Tails._fields))
+        high = Tails(*logs(law, y + block.width[:, :, None], *Tails._fields))
     between = (np.logaddexp(start + _SHARE.log_sf, end + _SHARE.log_cdf) for start, end in zip(low, high, strict=True))
-    nodes = law._invert(Tails.balanced(*between))
+    nodes = log_quantile(law, Tails.balanced(*between))
     cured = np.nan_to_num(np.exp(high.log_sf - low.log_sf)[:, :, 0]) if block.kind == "log_sf" else nothing
     usable = np.isfinite(nodes) & (block.weight > 0)[:, :, None]
-    return _Imputed(np.where(usable, nodes, 0.0), _RULE * (1 - cured[:, :, None]) * usable, block.weight, cured)
+    share = _RULE * (1 - cured[:, :, None]) * usable
+    return _Imputed(np.where(usable, nodes, 0.0), share, block.weight, cured, block.source)

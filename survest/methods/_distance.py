@@ -1,25 +1,26 @@
 """Methods that bring a law close to the ordered sample. They use the likelihood's machinery with other terms."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from sklearn.utils._param_validation import StrOptions
 
+from survest._likelihood._model import Model
 from survest._likelihood._problem import Problem
 from survest._likelihood._rows import Block, centred, sort_rows
-from survest._likelihood._starts import starts
-from survest._likelihood._terms import Terms
-from survest._numerics._derivatives import Smooth
+from survest._likelihood._terms import Row, Term, Terms
 from survest._numerics._graph import Value
+from survest._search._climb import climb
+from survest._search._estimates import Estimates
+from survest._search._global import identifiable
+from survest._search._starts import starts
+from survest._search._verdict import report
 from survest.data._batch import Batch
-from survest.families import Family
+from survest.families._form import Form
 from survest.families._law import Tails
 from survest.methods._method import Method
 from survest.methods._ranks import Ranks, objection_to_counting, objection_to_ranking, rank
-from survest.methods._report import identifiable, report
-from survest.methods._result import Estimates
-from survest.methods._search import climb
 
 
 def _padded(rows: Sequence[np.ndarray], fill: float = 0.0) -> np.ndarray:
@@ -29,16 +30,19 @@ def _padded(rows: Sequence[np.ndarray], fill: float = 0.0) -> np.ndarray:
     return table
 
 
-def objection_to_shapes(family: Family) -> str | None:
-    if family._shapes:
-        return (
-            f"it is for families with only a location and a spread in log time, and {family.name} has a further shape"
-        )
+def objection_to_shapes(form: Form) -> str | None:
+    if form.shapes:
+        return f"it is for families with only a location and a spread in log time, and {form.name} has a further shape"
     return None
+
+
+def objection_to_covariates(model: Model) -> str | None:
+    return "it orders the failures under one law, and with covariates each row has its own" if model.predictors else None
 
 
 class _Distance(Method):
     _objective: str
+    _has_errors = False
 
     def _terms(self, problem: Problem) -> Terms:
         raise NotImplementedError
@@ -52,28 +56,24 @@ class _Distance(Method):
 class _Residuals(_Distance):
     """Least squares over the failures, scaled to curve about as a log-likelihood does."""
 
-    def _residual(self, family: Family, z: Value, b: Value, shapes: Sequence[Value], position: Value) -> Value:
+    def _residual(self, form: Form, row: Row) -> Value:
+        """The row's constant is its plotting position."""
         raise NotImplementedError
 
     def _weights(self, ranks: Ranks, unit: float) -> np.ndarray:
         raise NotImplementedError
 
-    def _objection(self, family: Family, batch: Batch, fixed: Mapping[int, Any]) -> str | None:
-        return objection_to_ranking(batch)
+    def _objection(self, model: Model, batch: Batch) -> str | None:
+        return objection_to_covariates(model) or objection_to_ranking(batch)
 
     def _terms(self, problem: Problem) -> Terms:
-        family, outline = problem.family, problem.outline
-
-        def term(z: Value, b: Value, *rest: Value) -> list[Value]:
-            residual = self._residual(family, z, b, rest[:-1], rest[-1])
-            return [-0.5 * residual * residual]
-
-        formula = family._cached(repr(self), lambda: Smooth(term, 2 + len(family._shapes), 1))
+        links, outline = problem.model.links, problem.outline
+        formula = links.cached(repr(self), lambda: Term(links, lambda row: -0.5 * np.square(self._residual(links.form, row))))
         ranks = [rank(problem.batch.lifetimes(sample)) for sample in range(problem.batch.size)]
         y = _padded([np.log(each.times) - centre for each, centre in zip(ranks, outline.centre, strict=True)])
         weight = _padded([self._weights(each, unit) for each, unit in zip(ranks, outline.spread, strict=True)])
         position = _padded([each.position for each in ranks], fill=1e-3)
-        return Terms(family, [Block("residual", y, weight, position)], formulas={"residual": formula})
+        return Terms(problem.model, [Block("residual", y, weight, position)], formulas={"residual": formula})
 
     def _estimate(self, problem: Problem, random_state: Any) -> Estimates:
         results = super()._estimate(problem, random_state)
@@ -104,12 +104,12 @@ class Percentile(_Residuals):
     def __init__(self, residuals: str = "time") -> None:
         self.residuals = residuals
 
-    def _objection(self, family: Family, batch: Batch, fixed: Mapping[int, Any]) -> str | None:
-        shapes = objection_to_shapes(family) if self.residuals == "probability" else None
-        return shapes or super()._objection(family, batch, fixed)
+    def _objection(self, model: Model, batch: Batch) -> str | None:
+        shapes = objection_to_shapes(model.form) if self.residuals == "probability" else None
+        return shapes or super()._objection(model, batch)
 
-    def _residual(self, family: Family, z: Value, b: Value, shapes: Sequence[Value], position: Value) -> Value:
-        return (z - family._quantile(Tails.of(position), *shapes)) / (b if self.residuals == "time" else 1.0)
+    def _residual(self, form: Form, row: Row) -> Value:
+        return (row.z - form.quantile(Tails.of(row.constant), *row.shapes)) / (row.b if self.residuals == "time" else 1.0)
 
     def _weights(self, ranks: Ranks, unit: float) -> np.ndarray:
         return np.full(len(ranks.times), unit**-2 if self.residuals == "time" else 1.0)
@@ -132,8 +132,8 @@ class LeastSquares(_Residuals):
     def __init__(self, weighted: bool = False) -> None:
         self.weighted = weighted
 
-    def _residual(self, family: Family, z: Value, b: Value, shapes: Sequence[Value], position: Value) -> Value:
-        return np.exp(family._law(z, *shapes).log_cdf) - position
+    def _residual(self, form: Form, row: Row) -> Value:
+        return np.exp(form.law(row.z, *row.shapes).log_cdf) - row.constant
 
     def _weights(self, ranks: Ranks, unit: float) -> np.ndarray:
         p = ranks.position
@@ -148,10 +148,10 @@ class MaximumSpacing(_Distance):
 
     _name, _objective = "spacing", "product of spacings"
 
-    def _objection(self, family: Family, batch: Batch, fixed: Mapping[int, Any]) -> str | None:
+    def _objection(self, model: Model, batch: Batch) -> str | None:
         if not (batch.lower == batch.upper).any():
             return "spacings lie between exact failure times, and there are none"
-        return objection_to_counting(batch)
+        return objection_to_covariates(model) or objection_to_counting(batch)
 
     def _terms(self, problem: Problem) -> Terms:
         """A spacing is the likelihood term of the interval between two neighbouring failures."""
@@ -178,4 +178,4 @@ class MaximumSpacing(_Distance):
             late = sort_rows(Batch(entry, np.full_like(entry, np.inf), None, weights))
             blocks += [block._replace(weight=-block.weight) for block in late]
         centred(blocks, problem.outline.centre)
-        return Terms(problem.family, blocks)
+        return Terms(problem.model, blocks)

@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from survest._likelihood._model import Model
 from survest._likelihood._problem import Problem
-from survest._likelihood._starts import Starts
 from survest._numerics._newton import maximise
-from survest.families._transforms import PowerSeries
+from survest._search._climb import Summits, climb, survey, threshold_axis, tolerance
+from survest._search._estimates import Estimates
+from survest._search._global import choose, identifiable, search
+from survest._search._starts import Starts
+from survest._search._verdict import report
+from survest.data._batch import Batch
+from survest.families._transforms import count_of
 from survest.methods._complete import Expectation
 from survest.methods._method import Method
-from survest.methods._report import identifiable, report
-from survest.methods._result import Estimates
-from survest.methods._search import Summits, choose, climb, search, survey, tolerance
 
 _MAX_CYCLES, _PATIENCE = 200, 25
 _LADDER = 2.0 ** np.arange(3, -9, -1)  # multiples of each extrapolation to try
@@ -32,6 +35,11 @@ class EM(Method):
     _is_maximum_likelihood = True
     _batch_rows = 2_000
 
+    def _objection(self, model: Model, batch: Batch) -> str | None:
+        if model.predictors and count_of(model.family) is None:
+            return f"with covariates it is for families that have a hidden count, and {model.form.name} has none"
+        return "its steps cannot set a coefficient to 0, as the lasso must" if model.penalizer * model.l1_ratio else None
+
     def _estimate(self, problem: Problem, random_state: Any) -> Estimates:
         reduced, runs = identifiable(problem), []
 
@@ -44,10 +52,12 @@ class EM(Method):
         best = summits.pick(chosen)
         results = report(problem, reduced, _with_louis(reduced, summits, chosen))
 
-        trace = np.array(runs[-1].trace)[:, chosen + samples * summits.x.shape[1]]
+        # A far limit is not reached by EM's steps, so it ends the trace of the run that came nearest.
+        run = runs[-1]
+        nearest = np.where(chosen < run.width, chosen, run.value.reshape(len(samples), -1).argmax(axis=1))
+        trace = np.vstack([np.array(run.trace)[:, nearest + samples * run.width], best.value])
         for sample, values in enumerate(reduced.log_likelihood(trace, best.x, samples).T):
-            steps = values[: np.argmax(values) + 1].tolist()
-            results.details[sample] = {**(results.details[sample] or {}), "trace": steps}
+            results.note(sample, trace=values[: np.argmax(values) + 1].tolist())
         # A climb that is still rising may be bound for a limit, or only slow. Only the first is a result.
         if not best.interior.all():
             ahead = climb(reduced, Starts(best.x[:, None], best.low[:, None], best.high[:, None]))
@@ -94,19 +104,21 @@ class _Run:
 
     def _prepare(self) -> np.ndarray:
         """Move the starts to where EM can work, and mark the coordinate whose sign is the kind of compound, if any."""
-        family, slots = self.problem.family, self.problem.chart.slots
-        if family._threshold and 0 in slots:
-            at = slots.index(0)
-            self.x[:, at] = (self.high if family._threshold > 0 else self.low)[:, at]
-        has_kinds = isinstance(family, PowerSeries) and family._added[0].domain.low < 0
-        signed = has_kinds & (np.array(slots) == 1 + len(family._shapes))
+        problem, count = self.problem, count_of(self.problem.model.family)
+        self.x = np.where(threshold_axis(problem), self.high if problem.form.threshold > 0 else self.low, self.x)
+        signed = np.zeros(problem.size, dtype=bool)
+        if count is not None and count.has_kinds and not problem.model.links.is_warped:
+            signed[: problem.chart.size] = np.array(problem.chart.slots) == problem.form.n_raw - 1
+        self.x = self.x.clip(self.low, self.high)
         self.x[signed & (self.x == 0)] = 0.3  # at theta = 0, N is 1 and EM stands still
+        self.x = np.where(signed & (self.x > self.high), self.high - 0.3, self.x).clip(self.low, self.high)
         return signed
 
     def _step(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """One E-step and its M-step, which keeps to the E-step's kind of compound."""
-        low = np.where(self.signed & (x >= 0), 1e-9, self.low[rows])
-        high = np.where(self.signed & (x < 0), -1e-9, self.high[rows])
+        low, high = self.low[rows], self.high[rows]
+        is_up = (x >= 0) & (high > 0)
+        low, high = np.where(self.signed & is_up, low.clip(1e-9), low), np.where(self.signed & ~is_up, high.clip(max=-1e-9), high)
         x = x.clip(low, high)
         expected = Expectation(self.problem, x, self.samples[rows])
         return maximise(expected, x, low, high, self.tolerance[rows], max_iterations=12).x

@@ -1,6 +1,7 @@
 """Bayes estimates."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -8,21 +9,22 @@ import numpy as np
 from scipy.special import logsumexp
 from sklearn.utils._param_validation import Interval, StrOptions
 
+from survest._likelihood._model import Model
 from survest._likelihood._problem import Problem
 from survest._likelihood._rank import redundancy
+from survest._search._estimates import BOUNDARY, UNIDENTIFIED, Estimates
+from survest._search._global import choose, search
+from survest._search._limits import listed
+from survest._search._verdict import at_points, review_design
 from survest.data._batch import Batch
 from survest.exceptions import NoEstimateError
-from survest.families import Family
 from survest.families._parameters import POSITIVE
-from survest.methods import _samplers
-from survest.methods._linex import tilted_estimates
 from survest.methods._method import Method
-from survest.methods._posterior import Posterior
-from survest.methods._priors import LinkedPrior, LogPosterior, link_priors
-from survest.methods._proposal import modes
-from survest.methods._report import at_points, listed
-from survest.methods._result import BOUNDARY, UNIDENTIFIED, Estimates
-from survest.methods._search import choose, search
+from survest.methods.bayes import _samplers
+from survest.methods.bayes._draws import CHAINS, Draws, interval
+from survest.methods.bayes._linex import tilted_estimates
+from survest.methods.bayes._priors import LinkedPrior, LogPosterior, link_priors
+from survest.methods.bayes._proposal import modes
 
 _SAMPLERS = {"mcmc": _samplers.mcmc, "gibbs": _samplers.gibbs, "importance": _samplers.importance}
 _FIRST = np.zeros(1, dtype=np.intp)
@@ -42,68 +44,93 @@ class Sampled(Method):
 
     @property
     def _chain_length(self) -> int:
-        return 2 * -(-self.n_draws // (2 * _samplers.CHAINS))
+        return 2 * -(-self.n_draws // (2 * CHAINS))
 
-    def _objection(self, family: Family, batch: Batch, fixed: Mapping[int, Any]) -> str | None:
-        return "every parameter is fixed" if len(fixed) == len(family._slots) else None
+    def _objection(self, model: Model, batch: Batch) -> str | None:
+        if model.robust:
+            return "a posterior has no robust errors"
+        return None if model.n_free else "every parameter is fixed"
 
-    def _posterior(self, problem: Problem, x: np.ndarray, weights: np.ndarray, *settings: Any) -> Posterior:
-        raw = problem.raw(x, _FIRST.repeat(len(x)), order=0)[0]
-        return Posterior(
-            problem.family, raw, weights, problem.covariates.names if problem.covariates else (), *settings
-        )
+    def _conclude(self, problem: Problem, x: np.ndarray, central: Draws) -> Estimates:
+        """The point estimate under the loss, with all that should be said about it.
 
-    def _conclude(self, problem: Problem, posterior: Posterior) -> Estimates:
-        """The point estimate under the loss, with all that should be said about it."""
-        family, raw, weights = problem.family, posterior._raw, posterior._weights
-        n_raw, notes = problem.chart.n_raw, []
+        The draws, at x, have the origin of the design for their x = 0. Far from the data, a mean would be wild.
+        """
+        model, point = problem.model, _point(problem, central)
+        outside = [name for name, u in zip(model.names, point, strict=True) if not np.isfinite(u)]
+        own = len(model.form.slots)
+        estimate = central.raw[0] if outside else np.array([*model.form.to_raw(list(point[:own])), *point[own:]])
+        results = at_points(problem, problem.recentred(estimate[None], _FIRST, -1), _FIRST)
+        results.has_error[0] = [central.is_sample and index not in problem.fixed for index in range(len(point))]
 
-        point, draws = posterior._estimates, family._to_linked(list(raw.T[:n_raw]))
-        linked = [each.domain.link(value) for each, value in zip(family._parameters, point, strict=False)]
-        for index, each in enumerate(family._parameters):
-            if index in problem.fixed:
-                linked[index] = draws[index][0]
-            elif posterior._has_draws and not np.isfinite(linked[index]):  # the value rounds to an end of its domain
-                is_mean = each.domain is POSITIVE and posterior._loss == "squared"
-                linked[index] = logsumexp(draws[index], b=weights) if is_mean else weights @ draws[index]
-        outside = [name for name, u in zip(family.parameter_names, linked, strict=True) if not np.isfinite(u)]
         if outside:
-            notes.append(
+            message = (
                 f"Lindley's approximation puts {listed(outside)} outside the parameter space, so the sample is too "
                 "small for it, and the maximum-likelihood point stands in. Use sampler='mcmc'."
             )
-        estimate = raw[0] if outside else np.array([*family._to_raw(linked), *point[len(linked) :]])
-        results = at_points(problem, estimate[None], _FIRST)
-        results.has_error[0] = [posterior._has_draws and index not in problem.fixed for index in range(len(point))]
-
-        if entangled := redundancy(family, problem.chart.fixed).entangled:
-            names = listed([family.parameter_names[index] for index in entangled])
-            notes.append(f"In {family.name}, {names} act only in combination: the priors alone tell them apart.")
-            results.status[0] = UNIDENTIFIED
-        if outside:
-            results.status[0] = BOUNDARY
+            results.say(0, message, BOUNDARY)
+        if entangled := redundancy(model.form, problem.chart.fixed).entangled:
+            names = listed([model.names[index] for index in entangled])
+            results.say(0, f"In {model.form.name}, {names} act only in combination: the priors alone tell them apart.", UNIDENTIFIED)
         if not (np.isfinite(problem.batch.upper) & (problem.batch.counts > 0)).any() and not self.priors:
-            notes.append(
-                "With no failures the result rests on the priors, and the default ones are vague: give your own."
-            )
-        results.message[0] = " ".join(notes + (_sampling_faults(posterior) if posterior._has_draws else []))
-        results.details[0] = {"posterior": posterior}
+            results.say(0, "With no failures the result rests on the priors, and the default ones are vague: give your own.")
+        if problem.batch.clusters is not None:
+            results.say(0, "The posterior takes the rows as independent, and ignores their clusters. Use method='mle'.")
+        if central.is_sample:
+            results.say(0, _sampling_faults(central))
+            results.say(0, _mismatch(problem, x[central.resampled(20)], results.log_likelihood[0]))
+        review_design(problem, results)
+
+        draws = replace(central, raw=problem.recentred(central.raw, _FIRST.repeat(len(x)), -1))
+        draws.tilted = np.where(model.values(draws.raw[0]) == model.values(central.raw[0]), central.tilted, np.nan)
+        results.note(0, draws=draws)
         return results
 
 
-def _sampling_faults(posterior: Posterior) -> list[str]:
-    table, values = posterior.summary, posterior._values
-    lower, upper = posterior._interval(values, posterior._weights, "equal_tail", 0.32)
+def drawn(problem: Problem, x: np.ndarray, weights: np.ndarray, *settings: Any) -> Draws:
+    return Draws(problem.model, problem.central(x, _FIRST.repeat(len(x))), weights, *settings)
+
+
+def _point(problem: Problem, draws: Draws) -> np.ndarray:
+    """The linked estimates; not finite where one is outside its domain or its bounds."""
+    model, linked = problem.model, problem.model.linked(draws.raw)
+    point = np.array([domain.link(value) for domain, value in zip(model.domains, draws.estimates, strict=True)])
+    for index, domain in enumerate(model.domains):
+        if index in problem.fixed:
+            point[index] = linked[0, index]
+        elif draws.is_sample and not np.isfinite(point[index]):  # the value rounds to an end of its domain
+            is_mean = domain is POSITIVE and draws.loss == "squared"
+            point[index] = logsumexp(linked[:, index], b=draws.weights) if is_mean else draws.weights @ linked[:, index]
+        elif index in model.limits and not model.limits[index][0] <= point[index] <= model.limits[index][1]:
+            point[index] = point[index].clip(*model.limits[index]) if draws.is_sample else np.nan
+    return point
+
+
+def _mismatch(problem: Problem, x: np.ndarray, at_estimate: float) -> str:
+    """The predictive law fits at least as well as an average draw does."""
+    samples = _FIRST.repeat(len(x))
+    if at_estimate > problem.log_likelihood(problem(x, samples, order=0), x, samples).mean() - 3:
+        return ""
+    return (
+        "The estimates do not belong together: the posterior lies along a curved ridge, and the law at params_ fits "
+        "far worse than the predictive law, which the predictions use. Read each estimate on its own."
+    )
+
+
+def _sampling_faults(draws: Draws) -> str:
+    values, (ess, r_hat), errors = draws.values, draws.mixing(), draws.errors()
+    lower, upper = interval(values, draws.weights, "equal_tail", 0.32)
     faults: dict[str, Any] = {
-        "R-hat is above 1.05": table["r_hat"] > 1.05,
-        "the effective sample size is below 400": ~(table["ess"] >= 400),
-        "the Monte Carlo error is large": ~(table["mcse"] <= 0.05 * np.maximum(abs(table["estimate"]), upper - lower)),
+        "R-hat is above 1.05": r_hat > 1.05,
+        "the effective sample size is below 400": ~(ess >= 400),
+        "the Monte Carlo error is large": ~(errors <= 0.05 * np.maximum(abs(draws.estimates), upper - lower)),
+        "the LINEX mean seems not to exist": draws.tilted[1] == np.inf,
     }
-    faults["the LINEX mean seems not to exist"] = posterior._tilted[1] == np.inf
-    names, varies = np.array(posterior._names), np.ptp(values, axis=0) > 0
+    names, varies = np.array(draws.model.names), np.ptp(values, axis=0) > 0
+    varies[list(draws.model.held)] = False
     found = [f"{fault} for {listed(list(at))}" for fault, rows in faults.items() if len(at := names[rows & varies])]
     cure = "Raise n_draws, or give firmer priors; for a posterior with a long tail, use loss='absolute'."
-    return [f"The sampling is poor: {'; '.join(found)}. {cure}"] if found else []
+    return f"The sampling is poor: {'; '.join(found)}. {cure}" if found else ""
 
 
 class Bayes(Sampled):
@@ -150,13 +177,17 @@ class Bayes(Sampled):
     def _needs_a_maximum(self) -> bool:  # type: ignore[override]
         return self.sampler == "lindley"
 
-    def _objection(self, family: Family, batch: Batch, fixed: Mapping[int, Any]) -> str | None:
+    @property
+    def _has_errors(self) -> bool:  # type: ignore[override]
+        return self.sampler != "lindley"
+
+    def _objection(self, model: Model, batch: Batch) -> str | None:
         if self.sampler == "lindley":
             if self.loss == "absolute":
                 return "Lindley's approximation has no draws, so no median for the absolute loss; use sampler='mcmc'"
-            if family._threshold or redundancy(family, tuple(sorted(fixed))).spare:
+            if model.form.threshold or redundancy(model.form, tuple(model.held)).spare or model.penalizer * model.l1_ratio:
                 return "Lindley's approximation needs a smooth, single maximum of the likelihood; use sampler='mcmc'"
-        return super()._objection(family, batch, fixed)
+        return super()._objection(model, batch)
 
     def _estimate_one(self, problem: Problem, random: np.random.Generator) -> Estimates:
         posterior = LogPosterior(problem, link_priors(problem, self.priors))
@@ -171,10 +202,10 @@ class Bayes(Sampled):
                 )
         else:
             x, weights = _SAMPLERS[self.sampler](posterior, self._chain_length, random)
-        drawn = self._posterior(problem, x, weights, self.sampler, self.loss, self.linex)
-        if self.loss == "linex" and drawn._has_draws:
-            drawn._tilted = tilted_estimates(posterior, drawn._values, weights, self.linex, random)
-        results = self._conclude(problem, drawn)
+        draws = drawn(problem, x, weights, self.sampler, self.loss, self.linex)
+        if self.loss == "linex" and draws.is_sample:
+            draws.tilted = tilted_estimates(posterior, draws.values, weights, self.linex, random)
+        results = self._conclude(problem, x, draws)
         if self.sampler == "lindley" and not results.message[0]:
             drop = problem.log_likelihood(maximum.value, maximum.x, _FIRST) - results.log_likelihood
             if not drop[0] < 1 + problem.size:
@@ -196,15 +227,15 @@ class Bayes(Sampled):
 def _is_loose(posterior: LogPosterior, index: int) -> bool:
     """Whether the posterior of a parameter's logarithm fails to fall, far out on either side of its mode."""
     problem, prior = posterior.problem, posterior.priors[index]
-    if index >= len(problem.family._slots):
+    if index >= len(problem.form.slots):
         return False
     found = modes(posterior)
-    top = prior.domain.unlink(posterior.linked(found.x[0, [found.value.argmax()]])[0][0, index])
+    top = prior.domain.unlink(posterior.linked(found.x[0, [found.value.argmax()]]).value[0, index])
     others: dict[int, LinkedPrior] = {at: each for at, each in posterior.priors.items() if at != index}
 
     def height(log_value: float) -> float:
         u = prior.domain.link(np.exp(log_value))
-        if not np.isfinite(u):
+        if not (np.isfinite(u) and u == np.clip(u, *problem.model.limits.get(index, (u, u)))):
             return -np.inf
         rest = modes(LogPosterior(problem.holding({index: u}), others)).value.max()
         return float(rest + prior(np.array(u)) - prior.domain.log_slope(u) + log_value)

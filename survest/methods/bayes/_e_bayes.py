@@ -11,11 +11,11 @@ from sklearn.utils._param_validation import Interval, StrOptions
 
 from survest._likelihood._problem import Problem
 from survest.families._parameters import POSITIVE, UNIT
-from survest.methods._bayes import Sampled
-from survest.methods._priors import BetaPrior, GammaPrior, LinkedPrior, LogPosterior, link_priors
-from survest.methods._proposal import Proposal, modes, normalised
-from survest.methods._result import Estimates
-from survest.methods._samplers import weighted_draws
+from survest.methods.bayes._bayes import Sampled, drawn
+from survest.methods.bayes._priors import BetaPrior, GammaPrior, LinkedPrior, LogPosterior, link_priors
+from survest.methods.bayes._proposal import Proposal, modes, normalised
+from survest._search._estimates import Estimates
+from survest.methods.bayes._samplers import weighted_draws
 
 # b/s, from a uniform variable.
 _HYPERPRIORS: dict[str, Any] = {
@@ -37,9 +37,9 @@ class EBayes(Sampled):
     ----------
     hyperprior : {"uniform", "decreasing", "increasing"}
         The density of b on (0, s): 1/s, 2(s − b)/s² or 2b/s².
-    u, v : float
-        a ~ Beta(u, v).
-    s : float, optional
+    u, v : float or mapping
+        a ~ Beta(u, v). Like `s`, each is one number, or maps parameters to theirs; the others keep the default.
+    s : float or mapping, optional
         A gamma rate has the inverse unit of its parameter, so by default s is 1 over a first estimate of each
         positive parameter, and 1 for a parameter in (0, 1).
     priors : mapping, optional
@@ -50,17 +50,17 @@ class EBayes(Sampled):
     _name = "e_bayes"
     _parameter_constraints = Sampled._parameter_constraints | {
         "hyperprior": [StrOptions(set(_HYPERPRIORS))],
-        "u": [Interval(Real, 0, None, closed="neither")],
-        "v": [Interval(Real, 0, None, closed="neither")],
-        "s": [Interval(Real, 0, None, closed="neither"), None],
+        "u": [Interval(Real, 0, None, closed="neither"), Mapping],
+        "v": [Interval(Real, 0, None, closed="neither"), Mapping],
+        "s": [Interval(Real, 0, None, closed="neither"), Mapping, None],
     }
 
     def __init__(
         self,
         hyperprior: str = "uniform",
-        u: float = 2.0,
-        v: float = 2.0,
-        s: float | None = None,
+        u: float | Mapping[str, float] = 2.0,
+        v: float | Mapping[str, float] = 2.0,
+        s: float | Mapping[str, float] | None = None,
         priors: Mapping[str, Any] | None = None,
         n_draws: int = 20_000,
     ) -> None:
@@ -72,18 +72,20 @@ class EBayes(Sampled):
         self.n_draws = n_draws
 
     def _estimate_one(self, problem: Problem, random: np.random.Generator) -> Estimates:
-        given, parameters = link_priors(problem, self.priors), problem.family._parameters
+        given, parameters = link_priors(problem, self.priors), problem.form.parameters
         averaged = [at for at in problem.chart.free if at not in given and parameters[at].domain in (POSITIVE, UNIT)]
         is_positive = np.array([parameters[at].domain is POSITIVE for at in averaged], dtype=bool)
-        log_s = np.full(len(averaged), np.log(self.s or 1.0))
-        if self.s is None:
+        u, v, s = (self._for_each(problem, averaged, *each) for each in (("u", 2.0), ("v", 2.0), ("s", np.nan)))
+        log_s = np.log(s)
+        if np.isnan(s).any():
             plain = LogPosterior(problem, given)
             found = modes(plain)
-            log_s -= is_positive * plain.linked(found.x[0, [found.value.argmax()]])[0][0, averaged]
+            first = plain.linked(found.x[0, [found.value.argmax()]]).value[0, averaged]
+            log_s = np.where(np.isnan(s), -first * is_positive, log_s)
         points = (
             qmc.Sobol(2 * len(averaged) or 2, scramble=False).random(_POINTS)[:, : 2 * len(averaged)] + 0.5 / _POINTS
         )
-        a = special.betaincinv(self.u, self.v, points[:, ::2])
+        a = special.betaincinv(u, v, points[:, ::2])
         b = _HYPERPRIORS[self.hyperprior](points[:, 1::2])
 
         def under(a: np.ndarray, b: np.ndarray) -> LogPosterior:
@@ -94,7 +96,7 @@ class EBayes(Sampled):
 
         def weigh(x: np.ndarray, log_q: np.ndarray) -> np.ndarray:
             """Every (a, b) reweights the same draws; its log prior is linear in two statistics of each parameter."""
-            statistics = np.hstack(_statistics(flat.linked(x)[0][:, averaged], is_positive, log_s))
+            statistics = np.hstack(_statistics(flat.linked(x).value[:, averaged], is_positive, log_s))
             base, total = flat(x) - log_q, np.zeros(len(x))
             statistics = np.clip(np.nan_to_num(statistics), -1e100, 1e100).T
             for chunk in np.array_split(np.hstack([a, b]), 64):
@@ -103,7 +105,20 @@ class EBayes(Sampled):
 
         start = Proposal.at_modes([under(*pair) for pair in zip(a[1 : _SCOUTS + 1], b[1 : _SCOUTS + 1], strict=True)])
         x, weights = weighted_draws(start, weigh, self._chain_length, random)
-        return self._conclude(problem, self._posterior(problem, x, weights, "importance"))
+        return self._conclude(problem, x, drawn(problem, x, weights, "importance"))
+
+    def _for_each(self, problem: Problem, averaged: list[int], name: str, default: float) -> np.ndarray:
+        """One of the settings, for each parameter whose prior is averaged over."""
+        if not isinstance(given := getattr(self, name), Mapping):
+            return np.full(len(averaged), given or default)
+        by_position = problem.form.by_position(given)
+        for at, value in by_position.items():
+            what = f"{name} is given for {problem.form.names[at]}"
+            if at not in averaged:
+                raise ValueError(f"{what}, which has no hyperprior: it is fixed, has a prior, or may be negative.")
+            if not (isinstance(value, Real) and 0 < float(value) < np.inf):
+                raise ValueError(f"{what} as {value!r}, but must be a positive number.")
+        return np.array([by_position.get(at, default) for at in averaged], dtype=float)
 
 
 def _statistics(u: np.ndarray, is_positive: Any, log_s: Any) -> tuple[np.ndarray, np.ndarray]:

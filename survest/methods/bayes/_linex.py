@@ -3,10 +3,9 @@
 import numpy as np
 from scipy.special import logsumexp
 
-from survest._likelihood._problem import chain
 from survest.exceptions import NoEstimateError
-from survest.methods._priors import LogPosterior
-from survest.methods._proposal import Proposal, normalised
+from survest.methods.bayes._priors import LogPosterior
+from survest.methods.bayes._proposal import Proposal, normalised
 
 _DRAWS = 20_000
 
@@ -22,21 +21,21 @@ class _Tilted(LogPosterior):
 
     def __init__(self, posterior: LogPosterior, index: int, linex: float) -> None:
         super().__init__(posterior.problem, posterior.priors)
-        self._index, self._linex = index, linex
+        self._index, self._column, self._linex = index, self.column(index), linex
 
     def _tilt(self, u: np.ndarray) -> np.ndarray:
-        parameters = self.problem.family._parameters
-        return -self._linex * (parameters[self._index].domain.unlink(u) if self._index < len(parameters) else u)
+        return -self._linex * self.problem.model.domains[self._index].unlink(u)
 
     def log_prior(self, x: np.ndarray) -> np.ndarray:
-        return super().log_prior(x) + self._tilt(self.linked(x)[0][:, self._index])
+        return super().log_prior(x) + self._tilt(self.linked(x).value[:, self._column])
 
     def smooth(self, x: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        u, *slopes = (part[:, [self._index]] for part in self.linked(x, order=2))
-        before, here, after = (self._tilt(u + step) for step in (-1e-4, 0.0, 1e-4))
-        more = chain((after - before) / 2e-4, (after - 2 * here + before)[:, None] / 1e-8, *slopes)
-        value, gradient, hessian = super().smooth(x, samples)
-        return value + here[:, 0], gradient + more[0], hessian + more[1]
+        linked, (value, gradient, hessian) = self.linked(x, order=2), super().smooth(x, samples)
+        before, here, after = (self._tilt(linked.value[:, self._column] + step) for step in (-1e-4, 0.0, 1e-4))
+        slopes = np.zeros((2, *linked.value.shape))
+        slopes[:, :, self._column] = (after - before) / 2e-4, (after - 2 * here + before) / 1e-8
+        more = linked.pull(slopes[0], slopes[1, :, :, None] * np.eye(slopes.shape[2]))
+        return value + here, gradient + more[0], hessian + more[1]
 
 
 def _log_mass(density: LogPosterior, random: np.random.Generator) -> tuple[float, float]:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from survest._likelihood._problem import Problem, chain
-from survest._likelihood._starts import walls
-from survest.families._parameters import POSITIVE, REAL, UNIT, WALL, Domain
+from survest._likelihood._problem import Mapped, Problem
+from survest._search._starts import room
+from survest.families._form import FIRST_SHAPE, SPREAD
+from survest.families._parameters import POSITIVE, UNIT, WALL, Domain
 
 
 @dataclass(frozen=True)
@@ -85,61 +86,62 @@ class LinkedPrior:
 
 def link_priors(problem: Problem, priors: Mapping[str, Any] | None) -> dict[int, LinkedPrior]:
     """By position among the parameters and then the coefficients."""
-    family, columns = problem.family, problem.covariates.names if problem.covariates else []
-    linked = {}
+    model, linked = problem.model, {}
     for name, prior in (priors or {}).items():
-        if name in columns:
-            linked[len(family._parameters) + columns.index(name)] = LinkedPrior(name, prior, REAL)
-        elif (index := family._find(name)) in linked or index in problem.fixed:
+        columns = model.coefficient_names
+        index = len(model.form.slots) + columns.index(name) if name in columns else model.form.find(name)
+        if index in linked or index in problem.fixed:
             raise ValueError(f"{name} has a prior, but is fixed or has another prior too. Keep one of the two.")
-        else:
-            linked[index] = LinkedPrior(family.parameter_names[index], prior, family._parameters[index].domain)
+        linked[index] = LinkedPrior(model.names[index], prior, model.domains[index])
     return linked
 
 
 class LogPosterior:
     """Of one sample, in the coordinates x. A coordinate whose parameter has no prior gets a wide normal one.
 
-    The coordinates are centred on the data, so those defaults are proper, weak and free of the unit of time.
+    The coordinates are centred on the data, so those defaults are proper, weak and free of the unit of time. Every
+    prior is cut off at the bounds.
     """
 
     def __init__(self, problem: Problem, priors: dict[int, LinkedPrior]) -> None:
-        self.problem, self.priors = problem, priors
+        self.problem, self.priors, self._n_own = problem, priors, len(problem.form.slots)
         outline, chart, rows = problem.outline, problem.chart, problem.terms
         # Beyond this size a sketch's error is far below the Monte Carlo error, and its cost far below the data's.
-        is_large = rows.n_rows > 5000 and not problem.covariates and all(each.width is None for each in rows.blocks)
-        self.likelihood = problem.sketched if is_large else problem
+        # Late entry subtracts one sum from another, and would leave the errors of both.
+        is_plain = problem.design is None and all(each.width is None and each.weight[0, 0] > 0 for each in rows.blocks)
+        self.likelihood = problem.sketched if rows.n_rows > 5000 and is_plain else problem
 
-        wide = 2 * np.maximum(walls(problem)[0] / WALL, 1)
+        wide = 2 * np.maximum(room(problem)[0] / WALL, 1)
         location = 10 + 2 * abs(problem.log_hazard[0])
-        spread = np.log(outline.spread[0] + (0 not in chart.slots) * abs(outline.centre[0]))
-        self._mean = np.array([spread * (slot == 1) for slot in chart.slots] + [0.0] * problem.n_effects)
-        self._precision = np.zeros((problem.size, problem.size))
+        spread = np.log(outline.spread[0] + (not chart.moves_location) * abs(outline.centre[0]))
+        self._mean, self._precision = np.zeros(problem.size), np.zeros((problem.size, problem.size))
         for at, (index, slot) in enumerate(zip(chart.free, chart.slots, strict=True)):
-            self._precision[at, at] = (index not in priors) / (location, 2.0, wide[at])[min(slot, 2)] ** 2
-        if problem.covariates is not None:
-            plain = [
-                len(problem.family._slots) + column not in priors for column in range(len(problem.covariates.names))
-            ]
-            standardised = (problem.covariates.to_coefficients * problem.covariates.sizes[:, None])[plain]
+            self._mean[at] = spread * (slot == SPREAD)
+            self._precision[at, at] = (index not in priors) / (location, 2.0, wide[at])[min(slot, FIRST_SHAPE)] ** 2
+        if problem.design is not None:
+            plain = [index not in priors for index in range(self._n_own, len(problem.model.names))]
+            standardised = (problem.design.to_coefficients[0] * problem.design.sizes[0, :, None])[plain]
             self._precision[chart.size :, chart.size :] = standardised.T @ standardised / 10**2
 
-    def linked(self, x: np.ndarray, order: int = 0) -> list[np.ndarray]:
-        """The linked parameters, the coefficients, and then each parameter's log slope in its own coordinate."""
-        problem, k = self.problem, self.problem.chart.size
-        own = problem.mapped(problem.chart.to_linked, x[:, :k], np.zeros(len(x), dtype=np.intp), order)
-        return own if problem.covariates is None else problem.with_coefficients(own, x, len(problem.family._slots))
+    def linked(self, x: np.ndarray, order: int = 0) -> Mapped:
+        """The linked parameters, each one's log slope in its own coordinate, and the coefficients."""
+        return self.problem.mapped(self.problem.chart.to_linked, x, np.zeros(len(x), dtype=np.intp), order)
+
+    def column(self, index: int) -> int:
+        """Where `linked` has one of the model's values."""
+        return index + self._n_own * (index >= self._n_own)
 
     def _slope_columns(self) -> list[int]:
-        n_parameters = len(self.problem.family._slots)
-        return [index - n_parameters for index in self.priors if index < n_parameters]
+        return [index + self._n_own for index in self.priors if index < self._n_own]
 
     def log_prior(self, x: np.ndarray) -> np.ndarray:
         value = -0.5 * np.vecdot((x - self._mean) @ self._precision, x - self._mean)
         if self.priors:
-            (linked,) = self.linked(x)
-            value += sum(prior(linked[:, index]) for index, prior in self.priors.items())
+            linked = self.linked(x).value
+            value += sum(prior(linked[:, self.column(index)]) for index, prior in self.priors.items())
             value += linked[:, self._slope_columns()].sum(axis=1)
+        if self.problem.chart.bounded:
+            value[(x.clip(*self.problem.bounds) != x).any(axis=1)] = -np.inf
         return value
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
@@ -155,11 +157,11 @@ class LogPosterior:
         hessian = hessian - self._precision
         if not self.priors:
             return value, gradient, hessian
-        linked, *derivatives = self.linked(x, order=2)
-        heights, slopes, bends = np.zeros((3, *linked.shape))
+        linked = self.linked(x, order=2)
+        heights, slopes, bends = parts = np.zeros((3, *linked.value.shape))
         for index, prior in self.priors.items():
-            heights[:, index], slopes[:, index], bends[:, index] = prior.smooth(linked[:, index])
+            parts[:, :, self.column(index)] = prior.smooth(linked.value[:, self.column(index)])
         columns = self._slope_columns()
-        heights[:, columns], slopes[:, columns] = linked[:, columns], 1.0
-        more = chain(slopes, bends[:, :, None] * np.eye(linked.shape[1]), *derivatives)
+        heights[:, columns], slopes[:, columns] = linked.value[:, columns], 1.0
+        more = linked.pull(slopes, bends[:, :, None] * np.eye(bends.shape[1]))
         return value + heights.sum(axis=1), gradient + more[0], hessian + more[1]

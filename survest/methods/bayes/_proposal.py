@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from survest._likelihood._starts import starts, with_effects
+from survest._search._starts import starts, with_effects
 from survest.exceptions import NoEstimateError
-from survest.methods._priors import LogPosterior
-from survest.methods._search import Summits, climb, distinct
+from survest.methods.bayes._priors import LogPosterior
+from survest._search._climb import Summits, climb
+from survest._search._global import distinct
 
 _DF = 5.0
 # Takes draws and their log proposal density; gives log importance weights.
@@ -42,7 +43,9 @@ class Proposal:
         for found in map(modes, posteriors):
             if not (kept := distinct(found, 0, np.flatnonzero(found.value[0] > found.value.max() - 15))[:4]):
                 continue
-            precisions, axes = np.linalg.eigh(-found.hessian[0, kept])
+            # At a wall the posterior falls away at the rate of its slope, whatever its curvature.
+            slopes = found.gradient[0, kept] * found.held[0, kept] * (found.low[0, kept] < found.high[0, kept])
+            precisions, axes = np.linalg.eigh(slopes[:, None] ** 2 * np.eye(slopes.shape[1]) - found.hessian[0, kept])
             variances = 1 / np.maximum(abs(precisions), 0.1)
             masses = normalised(found.value[0, kept] + 0.5 * np.log(variances).sum(axis=1))
             for mass, mode, axis, variance in zip(masses, found.x[0, kept], axes, variances, strict=True):

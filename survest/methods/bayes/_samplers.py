@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from survest.methods._priors import LogPosterior
-from survest.methods._proposal import Proposal, Weigh, normalised
-from survest.methods._search import Summits
+from survest.methods.bayes._draws import CHAINS
+from survest.methods.bayes._priors import LogPosterior
+from survest.methods.bayes._proposal import Proposal, Weigh, normalised
+from survest._search._climb import Summits
 
-CHAINS = 50
 _WARM_UP = 20  # chains start from an importance sample, which is already close to the posterior
 
 Points = tuple[np.ndarray, np.ndarray]

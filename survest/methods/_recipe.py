@@ -1,0 +1,79 @@
+"""A model and a method: all that it takes to fit any data in the same way."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from survest._likelihood._model import Model
+from survest._search._estimates import Estimates
+from survest.data._batch import Batch
+from survest.exceptions import _unknown_name
+from survest.methods._distance import LeastSquares, MaximumSpacing, Percentile
+from survest.methods._em import EM
+from survest.methods._method import Method
+from survest.methods._mle import MLE
+from survest.methods._two_percentile import TwoPercentile
+from survest.methods.bayes._bayes import Bayes
+from survest.methods.bayes._e_bayes import EBayes
+
+METHODS: dict[str, type[Method]] = {
+    each._name: each for each in (MLE, EM, Percentile, TwoPercentile, LeastSquares, MaximumSpacing, Bayes, EBayes)
+}
+
+
+def get_method(method: str | Method) -> Method:
+    if isinstance(method, Method):
+        method._validate_params()
+        return method
+    if (name := str(method).lower().replace("-", "_")) not in METHODS:
+        raise _unknown_name("method", method, METHODS)
+    return METHODS[name]()
+
+
+def name_of(method: str | Method) -> str:
+    return get_method(method)._name
+
+
+class Recipe(NamedTuple):
+    """The plain-named face of a `Method`, whose own members are private because users hold it."""
+
+    model: Model
+    method: Method
+
+    @property
+    def method_name(self) -> str:
+        return self.method._name
+
+    @property
+    def is_maximum_likelihood(self) -> bool:
+        return self.method._is_maximum_likelihood
+
+    @property
+    def needs_a_maximum(self) -> bool:
+        return self.method._needs_a_maximum
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether the method has standard errors of its own."""
+        return self.method._has_errors
+
+    def samples_at_once(self, rows: int) -> int:
+        """How many samples of this many rows make one chunk of work."""
+        return int(np.clip(self.method._batch_rows // (rows * (1 + self.model.n_coefficients // 4)), 1, 1000))
+
+    def objection(self, batch: Batch) -> str | None:
+        """Why the method is not defined for this model or this kind of data, and which methods are."""
+        if not (objection := self.method._objection(self.model, batch)):
+            return None
+        others = ", ".join(repr(name) for name, each in METHODS.items() if not each()._objection(self.model, batch))
+        return f"The method {self.method_name!r} does not apply here: {objection}. These methods do: {others}."
+
+    def run(self, batch: Batch, random_state: Any = None) -> Estimates:
+        """Estimate every sample. One that has no estimate gets the status "failed", and stops no other."""
+        estimates = self.method._run(self.model, batch, random_state)
+        if self.model.fixed:  # as they were given, and not as they come back from their coordinates
+            for at, value in self.model.form.by_position(self.model.fixed).items():
+                estimates.values[np.isfinite(estimates.raw[:, 0]), at] = value
+        return estimates

@@ -1,0 +1,1 @@
+"""Priors, samplers, the posterior, and the methods that use them."""
