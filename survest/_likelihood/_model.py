@@ -159,15 +159,22 @@ class Model:
         """An array of laws, (…, rows)."""
         return Member(self.links.row_family, self.coordinates(raw, X))
 
+    def paired_laws(self, raw: np.ndarray, X: np.ndarray) -> Distribution:
+        """An array of laws, each of one point and one row, from arrays of those that broadcast together."""
+        return Member(self.links.row_family, [np.squeeze(each, -1) if np.ndim(each) else each for each in self.coordinates(raw, X[..., None, :])])
+
     def mixed_over_points(self, raw: np.ndarray, weights: np.ndarray, X: np.ndarray) -> Distribution:
         """An array of laws, (rows,), each averaged over the weighted rows of `raw`."""
-        return Predictive(self.links.row_family, self._stacked(raw, X).swapaxes(0, 1), weights)
+        every = self.stacked(raw, X).swapaxes(0, 1)
+        return Predictive(self.links.row_family, every[0] if len(every) == 1 else every, weights)
 
     def mixed_over_rows(self, raw: np.ndarray, X: np.ndarray, weights: np.ndarray) -> Distribution:
         """An array of laws, (…,), each averaged over the weighted rows of X."""
-        return Predictive(self.links.row_family, self._stacked(raw, X), weights)
+        return Predictive(self.links.row_family, self.stacked(raw, X), weights if self.predictors else np.ones(1))
 
-    def _stacked(self, raw: np.ndarray, X: np.ndarray) -> np.ndarray:
+    def stacked(self, raw: np.ndarray, X: np.ndarray) -> np.ndarray:
+        """`coordinates` as one array, (…, rows, coordinates). Rows that have no covariates share one law."""
+        X = X if self.predictors else X[:1]
         return np.stack(np.broadcast_arrays(np.empty(len(X)), *self.coordinates(raw, X))[1:], axis=-1)
 
 

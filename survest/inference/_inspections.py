@@ -10,7 +10,7 @@ from survest.data import Lifetimes
 from survest.data._batch import Batch
 from survest.families import Distribution
 from survest.families._curves import quiet
-from survest.inference._resampling import _grid, _rounded, _simulated, can_simulate
+from survest.inference._resampling import can_simulate, grid_of, rounded, simulated
 from survest.inference._statistics import side_by_side
 
 
@@ -96,14 +96,14 @@ def reinspected(law: Distribution, data: Lifetimes, count: int, random: np.rando
         return _current_status(law, data, count, random)
     if (schedule := _schedule(data)) is None:
         raise ValueError("The rows do not show when each unit would have been inspected.")
-    timed, then_exact, rounding, samples = _timed(data), bool(data.event_observed.any()), _grid(data), []
+    timed, then_exact, rounding, samples = _timed(data), bool(data.event_observed.any()), grid_of(data), []
     at_once = max(int(1e6 / (len(data) + data.weights[timed.event_observed].sum())), 1)  # each failure takes a row
     for size in np.diff([*range(0, count, at_once), count]):
-        batch = _simulated(law, timed, size, random)
+        batch = simulated(lambda *_: law, timed, np.empty((len(timed), 0)), size, random)
         if rounding:
-            rounded, seen = _rounded(batch, *rounding), (batch.lower == batch.upper) & (batch.lower > schedule[-1])
+            on_grid, seen = rounded(batch, *rounding), (batch.lower == batch.upper) & (batch.lower > schedule[-1])
             times = np.maximum(
-                rounded.lower, np.nextafter(np.maximum(schedule[-1], 0 if batch.entry is None else batch.entry), np.inf)
+                on_grid.lower, np.nextafter(np.maximum(schedule[-1], 0 if batch.entry is None else batch.entry), np.inf)
             )
             batch = batch._replace(lower=np.where(seen, times, batch.lower), upper=np.where(seen, times, batch.upper))
         samples += [_as_found(batch.lifetimes(sample), schedule, then_exact) for sample in range(size)]

@@ -1,6 +1,6 @@
 """The likelihood-ratio test."""
 
-import warnings
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,12 +9,14 @@ from scipy.special import expit, xlogy
 from scipy.stats import chi2
 
 from survest.data._batch import Batch
-from survest.exceptions import FitWarning
+from survest.exceptions import _warn
 from survest.families._distribution import Member
-from survest.inference._fit import Fit, Recipe
-from survest.inference._resampling import can_simulate, p_values, replicate, require_simulable
+from survest.inference._fit import Fit, fit_of
+from survest.inference._resampling import Resampling, can_simulate, p_values, replicate, require_simulable
 from survest.methods import MLE
-from survest.methods._result import BOUNDARY
+from survest._search._estimates import BOUNDARY
+from survest.methods._recipe import Recipe
+from survest.families._form import LOCATION
 
 
 class LikelihoodRatio(NamedTuple):
@@ -29,24 +31,23 @@ class LikelihoodRatio(NamedTuple):
 
 def _is_on_boundary(null: Fit, wider: Recipe) -> bool:
     """Fit the wider family to the null law's own probabilities: it must match them, at a maximum or in a limit."""
-    family = null.family
-    raw = null.estimates.raw[0, : family._n_raw]
-    law = Member(family, raw if null.columns is None else np.r_[0.0, raw[1:]])
+    family, wider = null.family, wider._replace(model=replace(wider.model, predictors=(), robust=False))
+    law = Member(family, null.model.split(null.model.rebased(null.estimates.raw, null.X.mean(axis=0)[None])[0][0])[0]) if null.model.predictors else null.baseline
     cuts = np.r_[0.0, law.ppf((1 - law.cure_fraction()) * expit(np.linspace(-7, 7, 25))), np.inf]
     shares = np.diff(np.r_[law.cdf(cuts[:-1]), 1.0])
     ideal = wider.run(Batch(cuts[None, :-1], cuts[None, 1:], None, shares[None]))
     if not ideal.log_likelihood[0] > xlogy(shares, shares).sum() - 1e-5:
         raise ValueError(
-            f"The fits are not nested: no {wider.family.name} law matches the fitted {family.name}. Compare them by "
+            f"The fits are not nested: no {wider.model.form.name} law matches the fitted {family.name}. Compare them by "
             "AIC instead."
         )
     # Freeing a threshold is as irregular as a limit.
-    frees_threshold = wider.family._threshold and _has_free_scale(wider) and not _has_free_scale(null.recipe)
+    frees_threshold = wider.model.form.threshold and _has_free_scale(wider) and not _has_free_scale(null.recipe)
     return bool(ideal.status[0] == BOUNDARY or frees_threshold)
 
 
 def _has_free_scale(recipe: Recipe) -> bool:
-    return recipe.family._slots.index(0) not in recipe.held
+    return recipe.model.form.slots.index(LOCATION) not in recipe.model.held
 
 
 def _refit(null: Recipe, wider: Recipe, batch: Batch, random: np.random.Generator) -> np.ndarray:
@@ -82,10 +83,8 @@ def likelihood_ratio_test(
     >>> round(test.statistic, 2), test.df, round(test.p_value, 4)
     (12.59, 1, 0.0004)
     """
-    fits: list[Fit] = [null._fitted, alternative._fitted]
-    if any(not fit.recipe.method._is_maximum_likelihood for fit in fits) or any(
-        getattr(model, "penalizer", 0) for model in (null, alternative)
-    ):
+    fits: list[Fit] = [fit_of(null), fit_of(alternative)]
+    if any(not fit.recipe.is_maximum_likelihood or fit.model.penalizer for fit in fits):
         raise ValueError(
             "A likelihood-ratio test needs two maximum-likelihood fits, by 'mle' or 'em', with no penalty."
         )
@@ -99,18 +98,17 @@ def likelihood_ratio_test(
             "likelihood. Give the simpler model first, or compare them by AIC."
         )
     statistic, recipes = max(statistic, 0.0), [fit.recipe._replace(method=MLE()) for fit in fits]
-    on_boundary, is_regression = _is_on_boundary(fits[0], recipes[1]), fits[1].columns is not None
+    on_boundary, is_regression = _is_on_boundary(fits[0], recipes[1]), bool(fits[1].model.predictors)
     if n_resamples is None:
         n_resamples = 999 if on_boundary and can_simulate(fits[0].data) and not is_regression else 0
     if n_resamples == 0:
         if on_boundary:
-            message = "The null lies on a boundary of the alternative, so the chi-squared p-value is unreliable."
-            warnings.warn(message, FitWarning, stacklevel=2)
+            _warn("The null lies on a boundary of the alternative, so the chi-squared p-value is unreliable.")
         return LikelihoodRatio(statistic, df, float(chi2.sf(statistic, df)), "chi2", 0)
     if is_regression:
         raise ValueError("A regression keeps no covariates to simulate from. Set n_resamples=0.")
     require_simulable(fits[0].data)
-    replicates, failed = replicate(fits[0], partial(_refit, recipes[0], recipes[1]), n_resamples, random_state, n_jobs)
+    replicates, failed = replicate(fits[0], partial(_refit, recipes[0], recipes[1]), Resampling(n_resamples, random_state, n_jobs))
     # On a boundary many statistics are 0 but for rounding, and must tie.
     return LikelihoodRatio(
         statistic, df, float(p_values(np.array([statistic - 1e-5]), replicates)[0]), "bootstrap", failed

@@ -4,28 +4,31 @@ Whatever the target c, the maximum of ℓ − ½·stiffness·(g − c)² is the 
 exactly on the profile. Moving c walks along the profile, and no quantity needs coordinates of its own.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import chi2
 
-from survest._likelihood._problem import Problem, chain
 from survest._numerics._newton import maximise
-from survest.data._batch import Batch
-from survest.families import Family
+from survest._search._climb import climb, threshold_axis, tolerance
+from survest._search._global import choose, distinct, identifiable, posed, search
+from survest._search._limits import within_walls
+from survest._search._starts import Starts
+from survest.families._form import LOCATION, Form
+from survest.families._parameters import FAR
 from survest.inference._fit import Fit
-from survest.inference._quantities import Quantity, parameter
-from survest.methods import MLE
-from survest.methods._report import identifiable
-from survest.methods._search import choose, distinct, search, threshold_axis, tolerance
+from survest.inference._quantities import Quantity, Value
 
 _FIRST = np.zeros(1, dtype=np.intp)
+_STEP = 1e-4  # in x, for a quantity's derivatives
+_MOST_CROSSED = 6  # coordinates, for which mixed derivatives are worth their cost; they only hasten the climbs
 
 
-def cut(family: Family, index: int | None, alpha: float) -> float:
+def cut(form: Form, index: int | None, alpha: float) -> float:
     """How far the profile of a parameter, or of anything else, falls. A threshold counts as two degrees of freedom."""
-    return 0.5 * chi2.isf(alpha, 2 if family._threshold and index == family._slots.index(0) else 1)
+    return 0.5 * chi2.isf(alpha, 2 if form.threshold and index == form.slots.index(LOCATION) else 1)
 
 
 class Point(NamedTuple):
@@ -36,37 +39,61 @@ class Point(NamedTuple):
     settled: bool = True  # if not, the profile may pass above it
 
 
+def _require_likelihood(fit: Fit) -> None:
+    if not fit.recipe.is_maximum_likelihood:
+        raise ValueError(
+            f"A profile likelihood surrounds the maximum-likelihood estimate, but this fit is by "
+            f"{fit.recipe.method_name!r}. Use method='bootstrap', or refit by 'mle'."
+        )
+    if fit.is_robust or fit.model.penalizer * fit.model.l1_ratio:
+        cause = "takes the rows as independent, unlike robust errors" if fit.is_robust else "has kinks under the lasso"
+        raise ValueError(f"A profile likelihood {cause}. Use method='wald' or 'bootstrap'.")
+
+
 class Profile:
     """The region where the likelihood is within a chi-squared cut of its maximum."""
 
     def __init__(self, fit: Fit, alpha: float) -> None:
-        if not fit.recipe.method._is_maximum_likelihood:
-            raise ValueError(
-                f"A profile likelihood surrounds the maximum-likelihood estimate, but this fit is by "
-                f"{fit.recipe.method._name!r}. Use method='bootstrap', or refit by 'mle'."
-            )
-        self.problem = identifiable(Problem(fit.family, Batch.of(fit.data), fit.recipe.held))
-        self.cut, self._family, self._alpha = cut(fit.family, None, alpha), fit.family, alpha
-        ends = search(self.problem)
-        best = int(choose(self.problem, ends)[0])
-        self._top, self._root = ends.value[0, best], np.nan_to_num(fit.estimates.root[0])
+        _require_likelihood(fit)
+        problem = self.problem = identifiable(posed(fit.model, fit.batch))
+        self.cut, self._alpha = cut(problem.form, None, alpha), alpha
+        ends = search(problem)
+        best = int(choose(problem, ends)[0])
+        if (is_far := abs(ends.x) == FAR).any():  # no walk can come back from a far limit, so one starts at its wall
+            walls = abs(within_walls(problem, ends.x[0]))
+            start = Starts(within_walls(problem, ends.x[0])[None], np.where(is_far, -walls, ends.low), np.where(is_far, walls, ends.high))
+            ends = ends.joined(climb(problem, Starts._make(each[:, is_far[0].any(axis=1)] for each in start)))
+        self._top, self._root = ends.value[0, best], np.nan_to_num(fit.estimates.root)
         # The region may be in pieces, around other maxima and limits. A higher limit than the fit is degenerate.
-        drops = self._top - ends.value[0]
-        others = distinct(ends, 0, np.flatnonzero((drops < self.cut) & (drops > 1e-6)))
-        self.points = [Point(ends.x[0, at], ends.low[0, at], ends.high[0, at], drops[at]) for at in [best, *others]]
+        drops, is_far = self._top - ends.value[0], is_far[0, best].any()
+        others = distinct(ends, 0, np.flatnonzero((drops < self.cut) & (drops > (-1e-6 if is_far else 1e-6))))
+        places = list(dict.fromkeys([best, *others]))
+        self.points = [Point(ends.x[0, at], ends.low[0, at], ends.high[0, at], drops[at]) for at in places]
 
-    def _linked(self, quantity: Quantity, x: np.ndarray, order: int = 0) -> list[np.ndarray]:
-        raw, *slopes = self.problem.raw(x[None], _FIRST, order)
-        value, *derivatives = quantity.linked(raw, order)
-        return [value[0], *(part[0] for part in chain(*derivatives, *slopes))] if order else [value[0]]
+        size = problem.size
+        self._pairs = np.triu_indices(size if size <= _MOST_CROSSED else 0, 1)
+        axes = _STEP * np.eye(size)
+        self._stencil = np.vstack([np.zeros(size), axes, -axes, axes[self._pairs[0]] + axes[self._pairs[1]]])
+
+    def _at(self, quantity: Quantity, x: np.ndarray) -> np.ndarray:
+        return quantity.linked(self.problem.raw(x, _FIRST.repeat(len(x))).value)[:, 0]
+
+    def _derivatives(self, quantity: Quantity, x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        (here,), ahead, behind, crossed = np.split(self._at(quantity, x + self._stencil), 1 + len(x) * np.arange(3))
+        (i, j), bend = self._pairs, np.diag(ahead + behind - 2 * here)
+        bend[i, j] = bend[j, i] = crossed - ahead[i] - ahead[j] + here
+        return here, (ahead - behind) / (2 * _STEP), bend / _STEP**2
 
     def value(self, quantity: Quantity, point: Point) -> float:
-        return float(self._linked(quantity, point.x)[0])
+        if quantity.index is None or not (abs(point.x) == FAR).any():
+            return float(self._at(quantity, point.x[None])[0])
+        far, near = self._at(quantity, np.vstack([point.x, within_walls(self.problem, point.x[None])]))
+        return float(far if abs(far - near) < 1 else np.sign(far - near) * np.inf)
 
     def _pull(self, quantity: Quantity, start: Point, target: float, stiffness: float) -> Point:
         def objective(x: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             value, gradient, hessian = self.problem(x, rows)
-            g, slope, bend = self._linked(quantity, x[0], 2)
+            g, slope, bend = self._derivatives(quantity, x[0])
             force = stiffness * (g - target)
             bend = force * bend + stiffness * np.outer(slope, slope)
             return value - 0.5 * force * (g - target), gradient - force * slope, hessian - bend
@@ -78,10 +105,9 @@ class Profile:
 
     def _scales(self, quantity: Quantity, point: Point) -> tuple[float, float]:
         """How much the quantity changes with a unit of the coordinates; and a first step, its Wald error if fair."""
-        raw, jacobian = self.problem.raw(point.x[None], _FIRST)
-        slopes = quantity.linked(raw, 1)[1][0]
-        size = float(np.linalg.norm(slopes @ jacobian[0])) or 1.0
-        return size, float(np.clip(np.linalg.norm(slopes @ self._root) or 0.1 * size, 1e-4 * size, 3 * size))
+        size = float(np.linalg.norm(self._derivatives(quantity, point.x)[1])) or 1.0
+        error = np.linalg.norm(quantity.spread(self.problem.raw(point.x[None], _FIRST).value, self._root))
+        return size, float(np.clip(np.nan_to_num(error) or 0.1 * size, 1e-4 * size, 3 * size))
 
     def _walk(self, quantity: Quantity, start: Point, step: float) -> Iterator[tuple[Point, float]]:
         """Points further and further along the profile, each with the step that it was asked to take."""
@@ -97,11 +123,15 @@ class Profile:
             else:  # the ridge bends too much for a step this long
                 step /= 3
 
+    def _is_real_wall(self, point: Point) -> np.ndarray:
+        """For each coordinate, whether it is a threshold, or at one of the user's bounds."""
+        return threshold_axis(self.problem) | (abs(point.x - self.problem.bounds[:, 0]) < 1e-3).any(axis=0)
+
     def _escapes(self, quantity: Quantity, point: Point, side: int) -> bool:
         """Whether a wall, which stands for infinity, is all that keeps the quantity from going on."""
         outward = 1.0 * (point.x > point.high - 1e-3) - (point.x < point.low + 1e-3)
-        outward *= ~threshold_axis(self.problem)
-        return bool(outward.any() and (side * outward * self._linked(quantity, point.x, 2)[1] > 1e-3).any())
+        outward *= ~self._is_real_wall(point) & (point.low < point.high)
+        return bool(outward.any() and (side * outward * self._derivatives(quantity, point.x)[1] > 1e-3).any())
 
     def _bound(self, quantity: Quantity, start: Point, side: int, restarts: int = 3) -> tuple[float, Point]:
         """Walk out to the cut. Gives the bound, and the last point inside."""
@@ -115,7 +145,7 @@ class Profile:
             moved, before = self.value(quantity, point) - self.value(quantity, inside), fall
             inside, fall = point, abs(point.drop - inside.drop)
             is_stuck, is_level = not moved / step > 1e-4, abs(moved) > size and fall < min(before, 1e-4)
-            if is_stuck and threshold_axis(self.problem).any():
+            if is_stuck and self._is_real_wall(point).any():
                 return self.value(quantity, point), point
             if is_stuck or is_level or self._escapes(quantity, point, side):
                 break
@@ -145,9 +175,9 @@ class Profile:
                 outside, far = point, self.value(quantity, point)
         return side * np.inf if self._escapes(quantity, inside, side) else near + share * (far - near), inside
 
-    def interval(self, quantity: Quantity, also: list[Point], index: int) -> tuple[list[float], list[Point]]:
+    def interval(self, quantity: Quantity, also: list[Point]) -> tuple[list[float], list[Point]]:
         """The linked ends, and points of the region beside them. `also` holds more points known to be inside."""
-        self.cut = cut(self._family, index, self._alpha)
+        self.cut = cut(self.problem.form, quantity.index, self._alpha)
         also = [point for point in also if point.drop < self.cut]
         values = np.array([self.value(quantity, point) for point in self.points + also])
         starts = [point for point, g in zip(self.points, values, strict=False) if np.isfinite(g)]
@@ -160,25 +190,41 @@ class Profile:
                     bound, edge = self._bound(quantity, start, side)
                     reach = max(reach, side * bound)
                     edges.append(edge)
+            if reach == -np.inf and quantity.index is not None:  # the region lies wholly beyond a wall
+                reach = side * self._at(quantity, within_walls(self.problem, self.points[0].x[None]))[0]
             ends.append(side * reach)
         return ends, edges
+
+    def intervals(self, quantities: Sequence[Quantity]) -> np.ndarray:
+        """A row of linked ends for each number of each quantity."""
+        rows, edges = [], []  # type: ignore[var-annotated]
+        for each in (whole.take(slice(at, at + 1)) for whole in quantities for at in range(whole.size)):
+            if each.index is None and not edges and self.problem.form.shapes:
+                # The parameters' own extremes show where the region holds an infinite mean or quantile.
+                for index in self.problem.chart.free:
+                    edges += self.interval(Value(self.problem.model, index), edges)[1]
+            ends, more = ([np.nan] * 2, []) if each.index in self.problem.fixed else self.interval(each, edges)
+            rows.append(ends)
+            edges += more if each.index is not None else []
+        return np.reshape(rows, (-1, 2))
 
 
 def profile_curve(fit: Fit, index: int, alpha: float) -> tuple[np.ndarray, np.ndarray]:
     """A parameter's linked values, well past its interval, and the highest log-likelihood at each."""
-    each = fit.family._parameters[index]
-    quantity = parameter(fit.family, index)
+    model, each, quantity = fit.model, fit.model.form.parameters[index], Value(fit.model, index)
     profile = Profile(fit, alpha / 20)
     if index in profile.problem.fixed:
         raise ValueError(f"{each.name} is held still in this fit, so it has no profile.")
-    ends, edges = profile.interval(quantity, [], index)
-    reached = [profile.value(quantity, point) for point in profile.points + edges]
-    centre = each.coordinate(reached[0])
-    span = np.where(np.isfinite(ends), ends, [min(reached), max(reached)])
-    first, last = np.clip(each.coordinate(span), centre - 40, centre + 40)
-    grid = each.linked(np.linspace(first, last, 81))
-    recipe, heights = fit.recipe._replace(method=MLE()), []
-    for part in np.array_split(grid, -(-len(grid) // recipe.samples_at_once(20 * len(fit.data)))):
-        batch = Batch.of(fit.data).take(np.zeros(len(part), dtype=np.intp))
-        heights.append(recipe.method._run(fit.family, batch, recipe.held | {index: part}).log_likelihood)
+    ends, edges = profile.interval(quantity, [])
+    centre = each.domain.link(fit.estimates.values[0, index])
+    reached = [g for point in profile.points + edges if np.isfinite(g := profile.value(quantity, point))] or [centre]
+    span, centre = np.where(np.isfinite(ends), ends, [min(reached), max(reached)]), each.coordinate(reached[0])
+    grid = each.linked(np.linspace(*np.clip(each.coordinate(span), centre - 40, centre + 40), 81))
+    held = replace(model, fixed={**model.fixed, each.name: fit.estimates.values[0, index]})
+    heights = []
+    for part in np.array_split(grid, -(-len(grid) * len(fit.data) // max(5000, len(fit.data)))):
+        samples = np.arange(len(part))
+        problem = identifiable(posed(held, fit.batch.take(0 * samples)).holding({index: part}))
+        best = (summits := search(problem)).pick(choose(problem, summits))
+        heights.append(np.where(best.value > -np.inf, problem.log_likelihood(best.value, best.x, samples), np.nan))
     return grid, np.concatenate(heights)

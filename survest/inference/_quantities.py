@@ -1,74 +1,204 @@
-"""What an interval can be asked for: parameters, quantiles, survival probabilities and the mean."""
+"""What an interval can be asked for: any numbers that depend on a point of a model."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from survest._numerics._derivatives import Smooth
-from survest.data import _checks
-from survest.families import Distribution, Family
-from survest.families._curves import probabilities, quiet
-from survest.families._distribution import Member
+from survest._likelihood._model import Model
+from survest.families import Distribution
+from survest.families._curves import log_quantile, tails_at_infinity
+from survest.families._derived import Predictive
+from survest.families._distribution import area
 from survest.families._law import Tails
+from survest.families._parameters import POSITIVE, REAL, UNIT, Domain
+
+_STEP = 1e-4  # of a standard error, in a central difference
+_VALUES = 500_000  # computed at once
 
 
-class Quantity(NamedTuple):
-    """A function of a law, with an unbounded form in which intervals are found."""
+class Quantity:
+    """`size` numbers, each with a linked form: unbounded, and the one in which Wald intervals are symmetric."""
 
+    model: Model
+    size = 1
+    index: int | None = None  # if it is one of the model's values
+
+    @property
+    def domain(self) -> Domain:
+        raise NotImplementedError
+
+    @property
+    def unit(self) -> Any:
+        """What the domain's values are multiples of."""
+        return 1.0
+
+    def linked(self, raw: np.ndarray) -> np.ndarray:
+        """(points, size), from rows of points."""
+        raise NotImplementedError
+
+    def predictive(self, raw: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """(size,), of the law that is the average over weighted points."""
+        raise NotImplementedError
+
+    def take(self, some: slice) -> Quantity:
+        return self
+
+    def unlink(self, linked: np.ndarray) -> np.ndarray:
+        return self.unit * self.domain.unlink(linked)
+
+    def spread(self, raw: np.ndarray, root: np.ndarray) -> np.ndarray:
+        """(samples, size, columns): a factor of the linked covariance, from one of the points' covariance."""
+        sizes = abs(root[:, 1 : self.model.form.n_raw]).max(axis=1)  # a law is far from straight in its shapes
+        steps = _STEP / np.fmax(sizes, 1.0)[:, :, None]
+        points = raw[:, None] + np.multiply.outer([1, -1], steps * np.nan_to_num(root.mT))
+        ahead, behind = self.linked(points.reshape(-1, raw.shape[1])).reshape(2, *steps.shape[:2], self.size)
+        return (np.where(ahead == behind, 0.0, ahead - behind) / (2 * steps) + 0 * root.mT[:, :, :1]).mT
+
+
+@dataclass
+class Value(Quantity):
+    """A parameter or a coefficient."""
+
+    model: Model
+    index: int
+
+    @property
+    def domain(self) -> Domain:
+        return self.model.form.parameters[self.index].domain if self._is_own else REAL
+
+    @property
+    def _is_own(self) -> bool:
+        return self.index < len(self.model.form.slots)
+
+    def _of(self, array: np.ndarray) -> np.ndarray:
+        return array[:, [self.index - len(self.model.form.slots) + self.model.form.n_raw]]
+
+    def linked(self, raw: np.ndarray) -> np.ndarray:
+        return self.model.linked(raw)[:, [self.index]] if self._is_own else self._of(raw)
+
+    def spread(self, raw: np.ndarray, root: np.ndarray) -> np.ndarray:
+        if not self._is_own:
+            return self._of(root)
+        slopes = self.model.form.linked_map(*self.model.split(raw)[0], order=1)[1]
+        return slopes[:, [self.index]] @ root[:, : self.model.form.n_raw]
+
+
+def values_of(model: Model) -> list[Quantity]:
+    return [Value(model, index) for index in range(len(model.names))]
+
+
+def _log_hazard_so_far(law: Distribution, times: np.ndarray, age: float) -> np.ndarray:
+    if age:
+        return np.log(np.maximum(law.logsf(age) - law.logsf(times), 0.0))
+    return Tails(law.logcdf(times), law.logsf(times)).log_cumulative_hazard
+
+
+def _share_lived(law: Distribution, times: np.ndarray, age: float) -> np.ndarray:
+    """The logit of the restricted mean over its time. Closer to 1 than this, quadrature has no more digits."""
+    return UNIT.link(np.fmin(area(law, 0.0, times) / times, 1 - 1e-9))
+
+
+def _of_hazard(unlink: Callable[[Any], Any]) -> Domain:
+    return Domain(0.0, 1.0, NotImplemented, unlink, lambda u: np.where(u < np.inf, u - np.exp(u), -u), "a share")
+
+
+# Each curve's domain, and its linked form as a function of a law, of times or shares, and of an age reached.
+CURVES: dict[str, tuple[Domain, Callable[[Distribution, np.ndarray, float], np.ndarray]]] = {
+    "survival": (_of_hazard(lambda u: np.exp(-np.exp(u))), _log_hazard_so_far),
+    "cumulative_density": (_of_hazard(lambda u: -np.expm1(-np.exp(u))), _log_hazard_so_far),
+    "cumulative_hazard": (POSITIVE, _log_hazard_so_far),
+    "hazard": (POSITIVE, lambda law, times, age: np.log(law.hazard(times))),
+    "density": (POSITIVE, lambda law, times, age: law.logpdf(times)),
+    "restricted_mean": (UNIT, _share_lived),
+    "quantile": (POSITIVE, lambda law, shares, age: log_quantile(law, Tails.of(shares))),
+    "mean": (POSITIVE, lambda law, _, age: np.log(area(law))),
+    "cure": (UNIT, lambda law, _, age: -tails_at_infinity(law).logit),
+}
+
+
+@dataclass
+class Curve(Quantity):
+    """A property of the laws of X's rows, each at its own entry of `at`; or of their mixture by `shares`, at each."""
+
+    model: Model
     name: str
-    linked: Callable[[np.ndarray, int], list[np.ndarray]]  # of rows of raw coordinates, with derivatives to an order
-    unlink: Callable[[Any], Any]
-    of_law: Callable[[Any], Any]
+    X: np.ndarray
+    at: np.ndarray
+    shares: np.ndarray | None = None
+    age: float = 0.0
+
+    @classmethod
+    def on_grid(cls, model: Model, name: str, X: np.ndarray, at: np.ndarray, **more: Any) -> Curve:
+        """For every row and every entry of `at`, the latter varying fastest."""
+        if more.get("shares") is not None:
+            return cls(model, name, X, at, **more)
+        return cls(model, name, X.repeat(len(at), axis=0), np.tile(at, len(X)), **more)
+
+    @property
+    def size(self) -> int:  # type: ignore[override]
+        return len(self.at)
+
+    @property
+    def domain(self) -> Domain:
+        return CURVES[self.name][0]
+
+    @property
+    def unit(self) -> Any:
+        return self.at if self.name == "restricted_mean" else 1.0
+
+    def take(self, some: slice) -> Curve:
+        return replace(self, X=self.X[some] if self.shares is None else self.X, at=self.at[some])
+
+    def _of(self, law: Distribution, *lead: int) -> np.ndarray:
+        return np.broadcast_to(CURVES[self.name][1](law, self.at, self.age), (*lead, self.size))
+
+    def linked(self, raw: np.ndarray) -> np.ndarray:
+        def law(raw: np.ndarray) -> Distribution:
+            if self.shares is None:
+                return self.model.laws(raw, self.X)
+            return self.model.mixed_over_rows(raw[:, None], self.X, self.shares)
+
+        parts = np.array_split(raw, min(1 + len(raw) * len(self.X) // _VALUES, len(raw) or 1))
+        return np.concatenate([self._of(law(part), len(part)) for part in parts])
+
+    def predictive(self, raw: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        if self.shares is None:
+            return self._of(self.model.mixed_over_points(raw, weights, self.X))
+        every = self.model.stacked(raw, self.X)
+        weights = np.outer(weights, self.shares if self.model.predictors else 1.0).ravel()
+        return self._of(Predictive(self.model.links.row_family, every.reshape(len(weights), -1), weights))
 
 
-def _output(smooth: Smooth, index: int, constants: tuple[Any, ...], raw: np.ndarray, order: int) -> list[np.ndarray]:
-    return [part[:, index] for part in smooth(*raw.T, *constants, order=order)]
+@dataclass
+class Contrast(Quantity):
+    """One quantity less another, or over it."""
 
+    model: Model
+    first: Quantity
+    second: Quantity
+    is_ratio: bool
 
-def parameter(family: Family, index: int) -> Quantity:
-    each, linked = family._parameters[index], partial(_output, family._linked_map(), index, ())
-    return Quantity(f"{each.name}_", linked, each.domain.unlink, lambda law: law[each.name])
+    @property
+    def size(self) -> int:  # type: ignore[override]
+        return self.first.size
 
+    @property
+    def domain(self) -> Domain:
+        return POSITIVE if self.is_ratio else REAL
 
-def _quantile(family: Family, p: float) -> Quantity:
-    def linked(raw: np.ndarray, order: int) -> list[np.ndarray]:
-        parts = _output(family._log_quantile(), 0, Tails.of(p), raw, order)
-        return [np.where(np.log(p) < Member(family, raw.T)._limit().log_cdf, parts[0], np.inf), *parts[1:]]
+    def take(self, some: slice) -> Contrast:
+        return replace(self, first=self.first.take(some), second=self.second.take(some))
 
-    return Quantity(f"quantile({p:.10g})", linked, np.exp, lambda law: law.ppf(p))
+    def _between(self, linked: Callable[[Quantity], np.ndarray]) -> np.ndarray:
+        first, second = (each.unlink(linked(each)) for each in (self.first, self.second))
+        return np.log(first / second) if self.is_ratio else first - second
 
+    def linked(self, raw: np.ndarray) -> np.ndarray:
+        return self._between(lambda each: each.linked(raw))
 
-def _survival(family: Family, time: float) -> Quantity:
-    linked = partial(_output, family._in_log_time("log_cumulative_hazard"), 0, (np.log(time),))
-    return Quantity(f"survival({time:.10g})", linked, lambda u: np.exp(-np.exp(u)), lambda law: law.sf(time))
-
-
-def _log_mean(family: Family, raw: np.ndarray, order: int) -> list[np.ndarray]:
-    """The mean comes from quadrature, so its derivatives in the spread and the shapes come from differences."""
-
-    def at(offset: Any) -> np.ndarray:
-        return np.log([Member(family, np.r_[0.0, point[1:]]).mean() for point in raw + offset])
-
-    centre, step = at(0.0), 1e-5
-    gradient, hessian = np.zeros(raw.shape), np.zeros((*raw.shape, raw.shape[1]))
-    gradient[:, 0], moves = 1.0, step * np.eye(raw.shape[1])
-    ahead: dict[int, np.ndarray] = {}
-    for i in sorted(set(family._slots) - {0}) if order else ():
-        ahead[i], behind = at(moves[i]), at(-moves[i])
-        gradient[:, i], hessian[:, i, i] = (ahead[i] - behind) / (2 * step), ahead[i] + behind - 2 * centre
-        for j in list(ahead)[:-1] if order > 1 else ():
-            hessian[:, i, j] = hessian[:, j, i] = at(moves[i] + moves[j]) - ahead[i] - ahead[j] + centre
-    return [raw[:, 0] + centre, gradient, hessian / step**2][: order + 1]
-
-
-@quiet
-def derived(family: Family, quantiles: Any, times: Any, mean: bool) -> list[Quantity]:
-    """The quantities beyond the parameters that a user asks for."""
-    shares = probabilities([] if quantiles is None else quantiles).ravel()
-    if ((shares == 0) | (shares == 1)).any():
-        raise ValueError("An interval for a quantile needs a probability strictly between 0 and 1.")
-    found = [_quantile(family, p) for p in shares]
-    found += [_survival(family, t) for t in _checks.numbers(np.ravel([] if times is None else times), "times")]
-    return found + [Quantity("mean", partial(_log_mean, family), np.exp, Distribution.mean)] * bool(mean)
+    def predictive(self, raw: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return self._between(lambda each: each.predictive(raw, weights))

@@ -14,9 +14,8 @@ from survest._numerics._logspace import log1mexp
 from survest.data import Lifetimes
 from survest.data._batch import Batch
 from survest.families import Distribution
-from survest.families._baselines import normal_quantile
 from survest.families._curves import quiet
-from survest.families._law import Tails
+from survest.families._law import Tails, normal_quantile
 from survest.inference._empirical import Empirical, RiskSets, within
 
 STATISTICS = ("ks", "cvm", "ad", "w_star", "a_star")
