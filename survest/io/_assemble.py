@@ -82,7 +82,7 @@ def _drop_missing(table: Table, event_values: list[Any], drop: bool) -> None:
     elif roles := _flags(table):
         column = table.columns[roles[0]]
         stated = ~column.blank(MISSING)
-        failed[stated] = _events(table, roles[0], Column(column.name, column.cells[stated]), event_values)
+        failed[stated] = _events(table, roles[0], column.only(stated), event_values)
     elif "upper" in table.columns:
         stated, failed = ~table.columns["upper"].blank(MISSING), table.columns["upper"].rough < np.inf
     elif "time" in table.columns:

@@ -56,6 +56,14 @@ class Column:
         """Apply a function to every cell."""
         return np.array([*map(read, self.distinct), empty])[self._factors[0]]  # an empty cell has code -1
 
+    def holds(self, codes: Container[str]) -> np.ndarray:
+        """Which cells are one of the codes, in any spelling."""
+        return self.each(lambda cell: word(cell) in codes)
+
+    def only(self, rows: np.ndarray | slice) -> "Column":
+        """The column in some of its rows."""
+        return Column(self.name, self.cells.iloc[rows])
+
     def blank(self, words: Container[str] = ("",)) -> np.ndarray:
         """Which cells are empty, or hold one of the words."""
         if self.is_numeric:

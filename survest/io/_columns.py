@@ -13,7 +13,7 @@ _INSPECTED = ("lastinspected", "lastinspection", "lastinspectiontime", "lastinsp
 def choose_columns(names: list[str], given: dict[str, str], kept: Collection[int]) -> dict[str, int]:
     """The position of the column for each role. Options come first, and usual names fill the other roles.
 
-    A `kept` column is a covariate, whatever its name, unless an option gives it a role or it holds the times.
+    A `kept` column is only a covariate, unless an option gives it a role, or it holds the times or the only events.
     """
     columns = {role: position(names, role, name) for role, name in given.items() if fold(name) != "none"}
     if len(set(columns.values())) < len(columns):
@@ -26,6 +26,9 @@ def choose_columns(names: list[str], given: dict[str, str], kept: Collection[int
             if (role := table.get(bare)) and role not in settled and not (place in kept and role in _EXTRAS):
                 found.setdefault(role, []).append(place)
         settled |= set(found) | ({"event"} if "censored" in found else set())
+    for place in sorted(free.keys() & set(kept)) if not settled & {"event", "censored", "cause"} else ():
+        if (role := PLAIN.get(free[place], "censored" if free[place] == "cnsr" else "")) in ("event", "censored"):
+            found.setdefault(role, []).append(place)
     free = {place: bare for place, bare in free.items() if place not in kept}
     if len(free) == 1 and not found and "time" not in given:
         return {"time": next(iter(free))}

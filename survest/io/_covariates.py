@@ -31,6 +31,6 @@ def _values(column: Column, decimal: str) -> np.ndarray:
         texts = {cell: str(cell).strip() for cell in column.distinct}
         return np.where(present, column.each(texts.get, empty=None), np.nan)
     values = np.full(len(present), np.nan)
-    values[present] = read_numbers(Column(column.name, column.cells[present]), decimal)
+    values[present] = read_numbers(column.only(present), decimal)
     whole = ((np.abs(values) < 2**53) & (values == np.floor(values))).all()
     return values.astype(int) if whole else values

@@ -51,7 +51,7 @@ def refuse_numbers(start: Column, end: Column) -> None:
     """Numbers under such names are bounds in some files, and ages at entry and exit in others."""
     for column in (start, end):
         numbers = ~np.isnan(column.rough)
-        if not numbers.any() or _holds_day_numbers(Column(column.name, column.cells[numbers])):
+        if not numbers.any() or _holds_day_numbers(column.only(numbers)):
             return
         if not np.isnan([_seconds(column.cells.iloc[numbers.argmax()], order) for order in ORDERS]).all():
             return

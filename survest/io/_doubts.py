@@ -6,7 +6,8 @@ import numpy as np
 
 from survest.io._cells import Column, are_counts
 from survest.io._header import MISSING
-from survest.io._names import UNITS, is_phrase, key, role_of, says_number, tally_of, words
+from survest.io._life_table import TWO_COUNTS
+from survest.io._names import UNITS, is_phrase, is_serial, key, role_of, says_number, tally_of, words
 from survest.io._rows import Rows
 from survest.io._table import Table
 
@@ -14,14 +15,24 @@ _UNITS_COUNTED = (
     r"units|items|parts|pieces|pcs|samples|specimens|components|devices|patients|subjects|persons|people|individuals|"
     r"customers|animals|cases|records|observations|events|failures|deaths"
 )
-_COUNT = r"n|num|number|nb|counts?|cnt|freq|frequency|qty|quantity|multiplicity|fweight|wgt|wts|nobs|ncases|nombre"
-_COUNT_NAMES = ("groupsize", "caseweight", "howmany")
-_ENTRY = (
-    r"entry|entr[éea]|\benter|enrol|trunc|delay|start|begin|\b(t|time|age) ?(0|in)\b|\btime ?1\b|\bfrom\b|eintritt|"
-    r"initial (age|hours|time)"
+_COUNT = (
+    r"n|num|number|nb|count(s|ed)?|cnt|fr[eé]q\w*|qty|quanti(ty|t[éà]|dade)|multipli(city|er)|tally|occurrences|nobs|"
+    r"ncases|nombre|stück(zahl)?|menge|antal|liczba|人数"
 )
-_ENTRY_WORDS = r"\w*(entry|enter|enrol|trunc|eintritt)\w*|(t|time|age)?(start|begin|0|in)(time|age)?|time1|from"
-_AGE_WORDS = f"{UNITS}|t|age|at|of|time|left|late|delayed|study|observation|obs|risk"
+_WEIGHT = r"(case|sampling|survey|freq|frequency|ip|[fp])(weights?|wt|wgt)|wgt|wts|weighting|iptw|ipw"
+_COUNT_NAMES = ("groupsize", "samplesize", "howmany")
+_FAINT_COUNT = "w|wt|reps|repeats|replicates|size|amount|total|population|n[uú]mero|obs"
+_ENTRY_WORDS = (
+    r"\w*(entry|entrée|entrada|enrol|trunc|eintritt|recruit)\w*|(t|time|age)?(start|beginn?|enter(ed)?|0|in)"
+    r"(time|age)?|time1|from|début|inicio"
+)
+_VAGUE_ENTRY_WORDS = "inclusion|baseline|initial|left|lower|lt|tl|t1"
+_FAINT_ENTRY = (
+    r"entry|\benter|enrol|trunc|delay|start\b|begin|\bfrom\b|\b(t|time|age) ([01]|in)\b|"
+    rf"(prior|previous) ({UNITS})|({UNITS}|age) at install"
+)
+_AGE_WORDS = f"{UNITS}|t|age|at|of|time|late|delayed|study|observation|observed|obs|risk"
+_SAMPLE = 1000
 _GROUPED_ROWS = 1000  # a longer table has a row for each unit, unless a name says otherwise
 
 
@@ -30,15 +41,21 @@ def check_unused(table: Table, rows: Rows) -> None:
     for column in table.unused:
         if table.is_open("weight", "failures"):
             _check_count(table, column, rows)
+        if "cause" in table.columns and tally_of(column.name) == "survivors" and (column.rough > 1).any():
+            raise ValueError(f"Column {column.name!r} counts survivors. Beside causes, give them rows of their own.")
         if table.is_open("entry"):
             _check_entry(table, column, rows)
         _check_times(table, column, rows)
     if "weight" in table.columns and "weight" not in table.given:
         _check_body_weight(table, table.columns["weight"])
+    if "upper" in table.columns and (top := rows.upper.max()) in (999, 9999, 99_999, 999_999):
+        stand_in = table.columns["upper"].error(int((rows.upper == top).argmax()), "is taken as a time.")
+        table.cautions.append(f"{stand_in} If it marks a unit that has not failed, write inf.")
 
 
 def _check_times(table: Table, column: Column, rows: Rows) -> None:
-    if key(column.name) == "paramcd" and len(column.codes) > 1:
+    is_endpoint = key(column.name) == "paramcd" or (column.name == "PARAM" and "censored" in table.columns)
+    if is_endpoint and len(column.codes) > 1:
         problem = f"Column {column.name!r} holds several endpoints: {column.listing}. Keep the rows of one."
         if "time" not in table.given:
             raise ValueError(problem)
@@ -53,35 +70,48 @@ def _check_times(table: Table, column: Column, rows: Rows) -> None:
 
 def _check_count(table: Table, column: Column, rows: Rows) -> None:
     name = column.name
-    serial = len(words(name)) > 1 and words(name)[-1] in ("number", "num", "no", "nr", "#")  # as in "unit number"
-    others = f"no|nr|#|of|in|at|total|state|group|case|obs|identical|{_UNITS_COUNTED.replace('s|', '|')}"
-    named = not serial and (is_phrase(name, f"{_UNITS_COUNTED}|{_COUNT}", others) or key(name) in _COUNT_NAMES)
-    numbered = not serial and (says_number(name) or key(name) in ("w", "wt", "reps", "repeats", "size"))
-    tally = tally_of(name) and (numbered or (tally_of(name) != "failures" and key(name) not in ("lost", "losses")))
-    if not (named or tally or len(table.unused) <= 3) or not are_counts(values := _numbers(column)) or not len(values):
-        return
-    may_be_serial = len(words(name)) == 1 and len(values) > 2 and (np.diff(values) == 1).all()
-    if key(name) != "n" and (values.max() <= 1 or may_be_serial):
-        return
+    grade = _count_likeness(column, rows, rivals=len(table.unused) - 1)
     cure = f"Give --weight {name!r} if each row stands for that many units, or --weight 'none'."
+    if grade > 1:
+        raise ValueError(f"Column {name!r} may count units. {cure}{TWO_COUNTS if tally_of(name) else ''}")
+    if grade:
+        table.cautions.append(f"Column {name!r} may count units, but is not used. {cure}")
+
+
+def _count_likeness(column: Column, rows: Rows, rivals: int) -> int:
+    """0 for no likeness to a column of counts, 1 for a faint one, and 2 for one that cannot be ignored."""
+    name, bare, serial = column.name, key(column.name), is_serial(column.name)
+    if re.fullmatch(_WEIGHT, bare):
+        values = _numbers(column)
+        return 0 if not (values >= 0).all() or (values == 1).all() else 1 if values.min() > 9 else 2
+    if "(" in bare:  # a unit, as in "frequency (Hz)"
+        return 0
+    others = f"no|nr|#|of|in|at|total|state|group|case|obs|identical|time|{_UNITS_COUNTED.replace('s|', '|')}"
+    named = not serial and (is_phrase(name, f"{_UNITS_COUNTED}|{_COUNT}", others) or bare in _COUNT_NAMES)
+    faint = bool(re.fullmatch(_FAINT_COUNT, bare))
+    numbered = not serial and (says_number(name) or faint)
+    tally = tally_of(name) and (numbered or (tally_of(name) != "failures" and bare not in ("lost", "losses", "wx")))
+    if not (named or tally or rivals < 3) or not are_counts(values := _numbers(column)) or not len(values):
+        return 0
+    may_be_serial = len(words(name)) == 1 and len(values) > 2 and (np.diff(values) == 1).all()
+    if bare != "n" and (values.max() <= 1 or may_be_serial):
+        return 0
     if named:
-        raise ValueError(f"Column {name!r} may count units. {cure}")
+        return 2
     # A table of counts has each time once.
     if len(rows.lower) > _GROUPED_ROWS or len(set(zip(rows.lower, rows.upper, strict=True))) < len(rows.lower):
-        return
+        return 0
     if tally:
-        raise ValueError(
-            f"Column {name!r} may count units. {cure} A life table needs two columns of counts, such as 'failures' "
-            "and 'suspensions'."
-        )
-    if len(values) < len(rows.lower) or not 1 <= values.min() <= 3 or key(name) == "id" or serial:
-        return
-    heap = _heap(values, rows.upper < np.inf)
-    alone = numbered and len(table.unused) == 1 and not (key(name) in ("no", "nr", "#") and (np.diff(values) > 0).all())
-    if (alone and heap >= 2) or (heap >= 4 and values.max() >= 20):
-        raise ValueError(f"Column {name!r} may count units. {cure}")
-    if alone or (heap >= 4 and values.max() >= 10):
-        table.cautions.append(f"Column {name!r} may count units, but is not used. {cure}")
+        return 2
+    if len(values) < len(rows.lower) or values.min() < 1 or bare == "id" or serial:
+        return 0
+    failed = rows.upper < np.inf
+    heap, small = _heap(values, failed), values.min() <= 3
+    alone = numbered and not rivals and not (bare in ("no", "nr", "#", "obs") and (np.diff(values) > 0).all())
+    singly = failed.sum() > 2 and (values[failed] == 1).all()
+    if (alone and heap >= 2) or (heap >= 4 and (values.max() >= 20 or singly)):
+        return 2
+    return int((alone and (small or faint)) or (heap >= 4 and values.max() >= 10))
 
 
 def _heap(counts: np.ndarray, failed: np.ndarray) -> float:
@@ -93,8 +123,8 @@ def _heap(counts: np.ndarray, failed: np.ndarray) -> float:
 
 def _numbers(column: Column) -> np.ndarray:
     """The cells that are not missing as floats, or a lone NaN if the column starts with text."""
-    start = Column("", column.cells.iloc[:20])
-    if np.isnan(start.rough[~start.blank(MISSING)]).any():
+    start = column.only(slice(20))
+    if not column.is_numeric and np.isnan(start.rough[~start.blank(MISSING)]).any():
         return np.array([np.nan])
     return column.rough[~column.blank(MISSING)]
 
@@ -109,22 +139,37 @@ def _check_body_weight(table: Table, column: Column) -> None:
 
 
 def _check_entry(table: Table, column: Column, rows: Rows) -> None:
-    named = re.search(_ENTRY, " ".join(words(column.name))) or role_of(column.name) in ("start", "entry")
-    if not (named or (column.is_numeric and column.cells.iloc[0] == 0)) or np.isnan(_numbers(column)).any():
+    label, usual = words(column.name), role_of(column.name) in ("start", "entry")
+    plain = usual or is_phrase(column.name, _ENTRY_WORDS, _AGE_WORDS)
+    vague = is_phrase(column.name, _VAGUE_ENTRY_WORDS, _AGE_WORDS)
+    named = plain or vague or re.search(_FAINT_ENTRY, " ".join(label))
+    below = column.is_numeric and (column.cells.to_numpy()[:_SAMPLE] <= rows.upper[:_SAMPLE]).all()
+    if not (named or below) or np.isnan(_numbers(column)).any():
         return
     ages, times = np.nan_to_num(column.rough), np.where(rows.upper < np.inf, rows.upper, rows.lower)
     # A bad row or two must not hide the column, but a covariate on another scale overtakes many of the times.
     if (ages > times).mean() > 0.02 or ages.min() < 0 or not (late := ages > 0).any():
         return
+    if (ages == 1)[late].all() and not usual:  # flags
+        return
     # Where a unit has a row for each period, each starts where the one above it ended.
     follows = (late[1:] & (ages[1:] == times[:-1])).sum()
-    plain = role_of(column.name) or is_phrase(column.name, _ENTRY_WORDS, _AGE_WORDS)
+    plain = plain or (vague and (len(label) > 1 or not late.all()))
+    years_beside_days = "age" in label and ages.min() >= 15 and ages.max() <= 110 and np.median(times) > 3 * ages.max()
     message = (
         f"Column {column.name!r} may hold late entry. Give --entry {column.name!r} if units came under observation at "
         "these ages, or --entry 'none'."
     )
-    if not (ages == 1)[late].all() or role_of(column.name):  # otherwise flags
-        if (named and plain) or follows > max(1, late.sum() / 2):
-            raise ValueError(message)
-        if named:
-            table.cautions.append(message)
+    if (plain and not years_beside_days) or follows > max(1, late.sum() / 2):
+        raise ValueError(message)
+    if named or _chance_of_staying_below(ages[:_SAMPLE], times[:_SAMPLE]) < 1e-3:
+        table.cautions.append(message)
+
+
+def _chance_of_staying_below(ages: np.ndarray, times: np.ndarray) -> float:
+    """The chance that every age would be below its time if the rows were paired at random, or 1 if some are not."""
+    if (ages >= times).any():
+        return 1
+    taken = np.arange(len(ages))
+    above = len(times) - np.searchsorted(np.sort(times), np.sort(ages)[::-1], side="right")
+    return float(np.prod((above - taken) / (len(ages) - taken)))

@@ -11,6 +11,11 @@ _RULE = re.compile(rb"(?m)^(?=[^\n]*(?:[-=_]{3}|\|[ :]*-+[ :]*\|[ :]*-))[-=_+|: 
 _WHOLE = rb'("[^"\n]*"|(?:(?<=[A-Za-z]) )?[(\[][^()\[\]\n]*[)\]]|[<>]=? (?=\d)|(?<=\d) \+(?!\S))'
 
 
+def without_fence(data: bytes) -> bytes:
+    """A table that was copied from Markdown, without the code fence around it."""
+    return re.sub(rb"(?m)^```\w*", b"", data) if re.match(rb"\s*```", data) else data
+
+
 def without_borders(data: bytes) -> bytes:
     """A table from Markdown or a database shell, without its rules and outer bars."""
     data, rules = _RULE.subn(b"", data)

@@ -9,6 +9,8 @@ from survest.io._names import is_plural, key, tally_of
 from survest.io._rows import Rows
 from survest.io._table import Table
 
+TWO_COUNTS = " A life table needs two columns of counts, such as 'failures' and 'suspensions'."
+
 
 def _counts(column: Column) -> np.ndarray:
     return np.where(column.blank(OPEN), 0, column.rough)
@@ -51,13 +53,18 @@ def _counts_units(table: Table, failures: Column, survivors: list[Column], has_a
     if not all(are_counts(_counts(each)) for each in (failures, *survivors) if each.is_numeric):
         return False
     if not survivors:
-        # With no column for survivors, a 0 may be one, and 1 and 2 may be codes.
-        clear = counts.max() > 2 and (counts.min() > 0 or "lower" in table.columns)
+        # With no column for survivors, a 0 may be one, and 1 and 2 may be codes. 1, 2, 3 may number the failures.
+        numbered = len(counts) > 2 and (np.diff(counts) == 1).all()
+        clear = counts.max() > 2 and (counts.min() > 0 or "lower" in table.columns) and not numbered
         return plural and (clear or has_at_risk) and "weight" not in table.given
-    if counts.max() > 1 and key(failures.name) not in ("event", "status"):
-        return True
-    if max(_counts(column).max() for column in survivors) > 1:
-        return plural or has_at_risk or ("censored" in table.columns and key(survivors[0].name) != "cnsr")
+    left, flagged = sum(map(_counts, survivors), np.zeros(len(counts))), key(failures.name) in ("event", "status")
+    if left.max() > 1:
+        shared = ((counts > 0) & (left > 0)).any() and left.min() == 0  # no coding of one unit's fate gives this
+        named = "censored" in table.columns and key(survivors[0].name) != "cnsr"
+        return plural or has_at_risk or named or (not flagged and (counts.max() > 1 or shared))
+    if counts.max() > 1:
+        coded = any((left == (counts == code)).all() for code in (0, 1, 2))  # a flag beside codes such as 1 and 2
+        return not flagged and (plural or not coded)
     return plural and all(is_plural(column.name) for column in survivors)
 
 

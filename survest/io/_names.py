@@ -41,14 +41,14 @@ PAIRS = {
 # Other names are known by their words: one that tells the role, and any of those that may go with it.
 _PHRASES = {
     "time": (
-        f"{UNITS}|time|times|life|duration|day|week|month|aval|zeit|dauer|lebensdauer|stunden|temps|durée|tiempo|"
-        "duración|tempo|tijd|czas|время|наработка|(?:故障|生存|失效|存活)?(?:時間|时间)|寿命|壽命|시간",
+        f"{UNITS}|time|times|life|duration|day|week|month|aval|(?:lauf)?zeit|(?:lebens)?dauer|(?:betriebs)?stunden|"
+        "temps|durée|tiempo|duración|tempo|tijd|czas|время|наработка|(?:故障|生存|失效|存活)?(?:時間|时间)|寿命|壽命|시간",
         "to|of|at|in|on|or|until|f|s|state|end|fail|failed|failure|suspension|event|death|survival|surv|os|follow|up|"
         "followup|operating|running|run|service|test|observed",
     ),
     "event": (
         "event|failed|failure|fail|dead|death|died|deceased|churn|churned|ereignis|ausfall|ausgefallen|événement|"
-        "evento|statut|событие|отказ|статус|故障|失效|死亡|事件|イベント|状態|状态|狀態|고장|상태",
+        "décès|evento|statut|estado|событие|отказ|статус|故障|失效|死亡|事件|イベント|状態|状态|狀態|고장|상태",
         "is|has|flag|indicator|ind|observed|occurred|status",
     ),
     "censored": ("censored|suspended|alive|zensiert|censuré|censurado", "is|right|still|flag|indicator|ind"),
@@ -57,15 +57,15 @@ _NUMBER = "n|no|nr|nb|num|number|#|count|qty|quantity"
 _JOINTS = "of|in|at|to|the|during|interval|units?|items?|parts?|patients?|subjects?"
 _TALLIES = {
     "failures": (
-        "events?|failures?|failed|failing|fails|deaths?|dead|died|dying|ausfälle|故障数|死亡数|失效数",
+        "n?events?|failures?|failed|failing|n?fails?|broken|deaths?|dead|died|dying|dx|ausfälle|故障数|死亡数|失效数",
         "terminal",
     ),
     "survivors": (
-        "censor|censored|censorings?|suspensions?|suspended|withdrawn|withdrawals?|withdrawing|lost|losses|removed|"
-        "removals?|dropouts?|runouts?|zensiert|打ち?切り数|删失数",
+        "n?censor|censored|censorings?|suspensions?|suspended|n?susp|withdrawn|withdrawals?|withdrawing|wx|lost|"
+        "losses|removed|removals?|dropouts?|runouts?|zensiert|打ち?切り数|删失数",
         "right|follow|up|followup|alive",
     ),
-    "at risk": ("risk|atrisk|nrisk|entering", "start"),
+    "at risk": ("risk|atrisk|nrisk|entering|lx", "start"),
 }
 
 
@@ -116,6 +116,11 @@ def tally_of(name: str) -> str | None:
 def says_number(name: str) -> bool:
     """Whether a name has a word such as "n", "number" or "count"."""
     return any(re.fullmatch(_NUMBER, word) for word in words(name))
+
+
+def is_serial(name: str) -> bool:
+    """Whether a name gives each row a number, as "unit number" does."""
+    return len(words(name)) > 1 and words(name)[-1] in ("number", "num", "no", "nr", "#", "id")
 
 
 def is_plural(name: str) -> bool:

@@ -14,6 +14,7 @@ _PATTERNS = {
     for mark, group in _GROUPING.items()
 }
 _PLAIN = {mark: str.maketrans(mark, ".", group) for mark, group in _GROUPING.items()}
+_HALF_WIDTH = str.maketrans("．，", ".,")  # float reads full-width digits itself
 _BELOW, _ABOVE = ("<", "≤", "≦", "＜"), (">", "≥", "≧", "＞")
 
 
@@ -27,7 +28,7 @@ def to_number(cell: Any, decimal: str) -> float:
     """The value of a cell under one decimal mark, or NaN. Its `side` is the caller's business."""
     if not isinstance(cell, str):
         return math.nan if isinstance(cell, bool) else float(cell)
-    text = cell.strip()
+    text = cell.strip().translate(_HALF_WIDTH)
     text = (text[1:].removeprefix("=") if text.startswith(_BELOW + _ABOVE) else text.removesuffix("+")).strip()
     if _PATTERNS[decimal].fullmatch(text):
         return float(text.translate(_PLAIN[decimal]))
@@ -42,7 +43,7 @@ def is_number(cell: str) -> bool:
 def decimal_shown(cells: Iterable[Any]) -> str | None:
     """The decimal mark of the first cell that can be read in one way only, such as 12,5 or 1,234.5."""
     for cell in cells:
-        if isinstance(cell, str) and ("." in cell or "," in cell):
+        if isinstance(cell, str) and re.search("[.,．，]", cell):
             marks = [mark for mark in ".," if not math.isnan(to_number(cell, mark))]
             if len(marks) == 1:
                 return marks[0]

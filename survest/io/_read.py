@@ -118,9 +118,10 @@ def read_lifetimes(
 def read_with_record(source: Source, *, keep: Keep = None, cause: str | int | None = None, **options: Any) -> Reading:
     """Read as `read_lifetimes` does, with its `options`, but spell them in messages as the command does.
 
-    `keep` names further columns, or is a function from the header's names to those. They are never taken for events,
-    counts or entry. Their missing cells are NaN, or drop the row under `drop_missing`. `cause` names a column of causes
-    of failure, in which a blank, 0 or a word for censoring marks a censored row.
+    `keep` names further columns, or is a function from the header's names to those. They are never taken for counts
+    or entry, nor for events if another column holds those. Their missing cells are NaN, or drop the row under
+    `drop_missing`. `cause` names a column of causes of failure, in which a blank, 0 or a word for censoring marks a
+    censored row.
     """
     reading, cautions = _read(source, keep=keep, cause=cause, **options)
     for caution in cautions:

@@ -45,9 +45,9 @@ class Table:
 
     def drop(self, rows: np.ndarray) -> None:
         """Leave out the marked rows."""
-        self.columns = {role: Column(each.name, each.cells[~rows]) for role, each in self.columns.items()}
-        self.kept = {name: Column(each.name, each.cells[~rows]) for name, each in self.kept.items()}
-        self.unused = [Column(each.name, each.cells[~rows]) for each in self.unused]
+        self.columns = {role: each.only(~rows) for role, each in self.columns.items()}
+        self.kept = {name: each.only(~rows) for name, each in self.kept.items()}
+        self.unused = [each.only(~rows) for each in self.unused]
 
 
 def open_file(

@@ -12,7 +12,7 @@ import pandas as pd
 
 from survest.io._cells import Column
 from survest.io._header import find_header, head_of, is_value
-from survest.io._layout import is_spaced, spaces_to_tabs, without_borders
+from survest.io._layout import is_spaced, spaces_to_tabs, without_borders, without_fence
 from survest.io._names import UNITS, role_of
 from survest.io._numbers import decimal_shown
 
@@ -26,7 +26,8 @@ class Text:
     """A text table: `head` holds its first rows as text, and `header` is the index of the one above the data."""
 
     def __init__(self, data: bytes, given: dict[str, str] | None, decimal: str | None) -> None:
-        self.data, self._given, self._spaced, self._indented = data, given, False, False
+        self._given, self._spaced, self._indented = given, False, False
+        data = without_fence(data)
         # Commas come last, since they also occur inside numbers.
         for separator in ("\t", ";", "|", ",", ONE_COLUMN):
             self._split(data, separator)
