@@ -16,10 +16,9 @@ from survest.io._events import events_by_value, read_causes, read_events, refuse
 from survest.io._header import MISSING
 from survest.io._life_table import expand, find_tallies
 from survest.io._missing import caution_of_lost_survivors, missing_rows, open_bounds
+from survest.io._names import FLAGS
 from survest.io._rows import Rows, bound_rows, read_values
 from survest.io._table import Table
-
-_FLAGS = ("event", "censored")
 
 
 def assemble(
@@ -55,13 +54,13 @@ def assemble(
 
 
 def _numeric_columns(table: Table) -> list[Column]:
-    others = (*_FLAGS, "cause", *(("start", "end", "entry") if "start" in table.columns else ()))
+    others = (*FLAGS, "cause", *(("start", "end", "entry") if "start" in table.columns else ()))
     used = [column for role, column in table.columns.items() if role not in others]
     return used + [column for column in table.kept.values() if holds_numbers(column)]
 
 
 def _flags(table: Table) -> list[str]:
-    return [role for role in _FLAGS if role in table.columns]
+    return [role for role in FLAGS if role in table.columns]
 
 
 def _events(table: Table, role: str, column: Column, event_values: list[Any]) -> np.ndarray:
@@ -89,7 +88,7 @@ def _drop_missing(table: Table, event_values: list[Any], drop: bool) -> None:
         stated, failed = ~table.columns["time"].blank(MISSING), table.columns["time"].sides <= 0
         if "survivors" in table.columns:
             stated, failed = np.ones_like(stated), table.columns["survivors"].rough == 0
-        elif not table.is_open(*_FLAGS):  # every row is said to be a failure
+        elif not table.is_open(*FLAGS):  # every row is said to be a failure
             stated = np.ones_like(stated)
     caution_of_lost_survivors(table, lost, stated, failed)
     table.notes.append(f"{lost.sum()} of {len(lost)} rows dropped for missing cells")
@@ -119,7 +118,7 @@ def _read_causes(table: Table, flags: Column | None, failed: np.ndarray | None) 
         return causes
     censored = pd.isna(causes)
     column.refuse(failed & censored, f"names no cause, but {flags.name!r} marks an event. Correct the row.")
-    if not table.given.keys() & _FLAGS:
+    if not table.given.keys() & FLAGS:
         cure = f"Give --{_flags(table)[0]} {flags.name!r} to censor such rows, or --event 'none' to count the cause."
         column.refuse(~failed & ~censored, f"is a cause, but {flags.name!r} marks a censored row. {cure}")
     return np.where(failed, causes, None)  # type: ignore[call-overload]

@@ -67,7 +67,7 @@ class Column:
     def blank(self, words: Container[str] = ("",)) -> np.ndarray:
         """Which cells are empty, or hold one of the words."""
         if self.is_numeric:
-            return self.cells.isna().to_numpy()
+            return np.isnan(self.cells.to_numpy())
         return self.each(lambda cell: str(cell).strip().lower() in words, empty=True)
 
     def refuse(self, bad: np.ndarray, problem: str) -> None:

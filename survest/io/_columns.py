@@ -3,10 +3,10 @@
 from collections.abc import Collection
 
 from survest.exceptions import _unknown_name
-from survest.io._names import PAIRS, PLAIN, WEAK, fold, key, role_by_words
+from survest.io._names import FLAGS, PAIRS, PLAIN, WEAK, fold, key, role_by_words
 
 _WAYS = (("time",), ("lower", "upper"), ("start", "end"))
-_EXTRAS = ("event", "censored", "cause", "entry", "weight")
+_EXTRAS = (*FLAGS, "cause", "entry", "weight")
 _INSPECTED = ("lastinspected", "lastinspection", "lastinspectiontime", "lastinspectedtime")
 
 
@@ -20,14 +20,14 @@ def choose_columns(names: list[str], given: dict[str, str], kept: Collection[int
         raise ValueError(f"Two of the options {', '.join('--' + role for role in columns)} name the same column.")
     free = {place: key(name) for place, name in enumerate(names) if name and place not in columns.values()}
     found = {role: [place] for role, place in columns.items()}
-    settled = set(given) | ({"event", "censored"} if given.keys() & {"event", "censored"} else set())
+    settled = set(given) | set(FLAGS if given.keys() & FLAGS else ())
     for table in (PLAIN, WEAK):
         for place, bare in free.items():
             if (role := table.get(bare)) and role not in settled and not (place in kept and role in _EXTRAS):
                 found.setdefault(role, []).append(place)
         settled |= set(found) | ({"event"} if "censored" in found else set())
-    for place in sorted(free.keys() & set(kept)) if not settled & {"event", "censored", "cause"} else ():
-        if (role := PLAIN.get(free[place], "censored" if free[place] == "cnsr" else "")) in ("event", "censored"):
+    for place in sorted(free.keys() & set(kept)) if not settled & {*FLAGS, "cause"} else ():
+        if (role := PLAIN.get(free[place], "censored" if free[place] == "cnsr" else "")) in FLAGS:
             found.setdefault(role, []).append(place)
     free = {place: bare for place, bare in free.items() if place not in kept}
     if len(free) == 1 and not found and "time" not in given:

@@ -103,7 +103,7 @@ def _count_likeness(column: Column, rows: Rows, rivals: int) -> int:
         return 0
     if tally:
         return 2
-    if len(values) < len(rows.lower) or values.min() < 1 or bare == "id" or serial:
+    if len(values) < len(rows.lower) or values.min() < 1 or serial:
         return 0
     failed = rows.upper < np.inf
     heap, small = _heap(values, failed), values.min() <= 3
@@ -123,8 +123,7 @@ def _heap(counts: np.ndarray, failed: np.ndarray) -> float:
 
 def _numbers(column: Column) -> np.ndarray:
     """The cells that are not missing as floats, or a lone NaN if the column starts with text."""
-    start = column.only(slice(20))
-    if not column.is_numeric and np.isnan(start.rough[~start.blank(MISSING)]).any():
+    if not column.is_numeric and np.isnan((start := column.only(slice(20))).rough[~start.blank(MISSING)]).any():
         return np.array([np.nan])
     return column.rough[~column.blank(MISSING)]
 
@@ -146,7 +145,7 @@ def _check_entry(table: Table, column: Column, rows: Rows) -> None:
     below = column.is_numeric and (column.cells.to_numpy()[:_SAMPLE] <= rows.upper[:_SAMPLE]).all()
     if not (named or below) or np.isnan(_numbers(column)).any():
         return
-    ages, times = np.nan_to_num(column.rough), np.where(rows.upper < np.inf, rows.upper, rows.lower)
+    ages, times = np.nan_to_num(column.rough), rows.ends
     # A bad row or two must not hide the column, but a covariate on another scale overtakes many of the times.
     if (ages > times).mean() > 0.02 or ages.min() < 0 or not (late := ages > 0).any():
         return

@@ -11,7 +11,7 @@ from survest.io._cells import Column, are_counts
 from survest.io._events import ANSWERS, explains_outcomes, outcome
 from survest.io._header import MISSING
 from survest.io._life_table import TWO_COUNTS
-from survest.io._names import fold, is_serial, key, role_by_words, tally_of, words
+from survest.io._names import FLAGS, fold, is_serial, key, role_by_words, tally_of, words
 from survest.io._rows import Rows
 from survest.io._table import Table
 
@@ -31,7 +31,7 @@ _SURVIVOR = re.compile(
 )
 _COVARIATE = re.compile(
     r"\b(sex|gender|(fe)?male|treat(ed|ment)?|trt|rx|arm|drug|placebo|group|grp|batch|lot|site|smok(er|ing)|married|"
-    r"marital|stage|grade|dose|id|supplier|vendor|manufacturer|brand|material|coating|design|model|machine|operator|"
+    r"marital|stage|grade|dose|supplier|vendor|manufacturer|brand|material|coating|design|model|machine|operator|"
     r"line|shift|plant|stress|region|country|cent(er|re)|position|side|eye|race|donor|surgery|diabetes|ecog|activity|"
     r"employment)\b"
 )
@@ -50,8 +50,10 @@ def _is_covariate(column: Column) -> bool:
 
 def _codes(column: Column) -> set[str] | None:
     """The codes that a column holds, or None if there are too many for a column of flags."""
-    if column.is_numeric and len(pd.unique(column.cells.to_numpy()[:1000])) > _MOST_CODES:
-        return None
+    if column.is_numeric:
+        first = pd.unique(column.cells.to_numpy()[:1000])
+        if len(first) > _MOST_CODES or (first > np.floor(first)).any():
+            return None
     return column.codes - MISSING if len(column.distinct) <= _MOST_CODES else None
 
 
@@ -68,12 +70,10 @@ def _spells_outcomes(column: Column) -> bool:
 
 def find_events(table: Table) -> None:
     """Use the one column whose cells or longer name leave no doubt that it marks events or censoring."""
-    if not table.is_open("event", "censored", "failures", "cause", "lower"):
+    if not table.is_open(*FLAGS, "failures", "cause", "lower"):
         return
     found = [("event", column) for column in table.unused if _spells_outcomes(column)] or [
-        (role, column)
-        for column in table.unused
-        if (role := role_by_words(column.name)) in ("event", "censored") and _codes(column)
+        (role, column) for column in table.unused if (role := role_by_words(column.name)) in FLAGS and _codes(column)
     ]
     rivals = [column for column in table.unused if re.search(_CENSORING, _label(column))]
     if len(found) == 1 and (rivals in ([], [found[0][1]]) or _spells_outcomes(found[0][1])):
@@ -86,7 +86,7 @@ def check_events(table: Table, rows: Rows) -> None:
         if table.is_open("survivors", "at risk"):
             _check_all_failed(table, rows)
             _check_other_counts(table)
-    elif not table.given.keys() & {"event", "censored", "cause"}:
+    elif not table.given.keys() & {*FLAGS, "cause"}:
         _check_second_opinion(table, rows)
         if not (rows.upper == np.inf).any():
             _check_all_failed(table, rows)
@@ -97,7 +97,7 @@ def check_events(table: Table, rows: Rows) -> None:
 def _check_all_failed(table: Table, rows: Rows) -> None:
     likeness = _likeness_beside_bounds if "lower" in table.columns else _likeness
     grades = [(likeness(column, rows), column) for column in table.unused]
-    grade, settled = max((each for each, _ in grades), default=0), not table.is_open("event", "censored")
+    grade, settled = max((each for each, _ in grades), default=0), not table.is_open(*FLAGS)
     if grade < (3 if settled else 1):
         return
     column, *others = (column for each, column in grades if each == grade)
@@ -117,7 +117,8 @@ def _check_all_failed(table: Table, rows: Rows) -> None:
 
 def _other_counts(table: Table) -> Iterator[Column]:
     for column in table.unused:
-        if not _is_covariate(column) and are_counts(column.rough) and not (np.diff(column.rough) == 1).all():
+        other = _is_covariate(column) or is_serial(column.name)
+        if not other and are_counts(column.rough) and not (np.diff(column.rough) == 1).all():
             yield column
 
 
@@ -134,7 +135,7 @@ def _check_other_counts(table: Table) -> None:
 def _check_even_steps(table: Table, rows: Rows) -> None:
     """Times in even steps are a schedule of inspections, so two columns of counts are a life table in any language."""
     steps = np.diff(rows.upper)
-    if len(steps) > 1 and steps[0] > 0 and (steps == steps[0]).all() and table.is_open("event", "censored", "weight"):
+    if len(steps) > 1 and steps[0] > 0 and (steps == steps[0]).all() and table.is_open(*FLAGS, "weight"):
         small = (column for column in _other_counts(table) if column.rough.min() < 10)
         names = [repr(column.name) for column in islice(small, 2)]
         if len(names) == 2:
@@ -146,7 +147,7 @@ def _check_even_steps(table: Table, rows: Rows) -> None:
 
 def _check_name_of_times(table: Table) -> None:
     time = table.columns.get("time")
-    if time and table.is_open("event", "censored") and re.search(rf"\b({_CENSORING})", _label(time)):
+    if time and table.is_open(*FLAGS) and re.search(rf"\b({_CENSORING})", _label(time)):
         table.cautions.append(
             f"Every row is taken as an event, but the name {time.name!r} speaks of censoring. Write a survivor's time "
             "like 120+, or give --event 'none' if every row is a failure."
@@ -203,7 +204,8 @@ def _likeness(column: Column, rows: Rows) -> int:
     if not column.is_numeric and _mentions_survivors(column):
         return 1 if covariate and not re.search(_CENSORING, " ".join(codes or ())) else 4
     fate, vague = re.search(_FATE, label) and not covariate, re.fullmatch(_VAGUE, label)
-    if (codes is None and not fate) or (is_serial(column.name) and codes != {"0", "1"}):
+    serial = is_serial(column.name) and (not fate or len(column.distinct) == len(column.cells))
+    if serial or (codes is None and not fate):
         return 0
     gaps = 0 < column.blank(MISSING).sum() < len(column.cells)
     measured = codes is None or any(re.search(r"\d[-/.,]\d", code) for code in codes) or column.rough.min() > 9
@@ -219,13 +221,13 @@ def _likeness(column: Column, rows: Rows) -> int:
 
 def _are_flags(codes: set[str], gaps: bool) -> bool:
     """Whether the codes say both yes and no, or there is one mark that some rows lack."""
-    marks = ANSWERS | {"x": True, "+": True, "-1": False, "f": not codes & {"t"}, "e": True, "u": True}
+    marks = ANSWERS | {"x": True, "+": True, "-1": False, "f": not codes & {"t"}}
     meanings = {marks.get(code, outcome(code)) for code in codes}
     return None not in meanings and (len(meanings) == 2 or gaps)
 
 
 def _likeness_of_codes(column: Column, codes: set[str], rows: Rows, *, gaps: bool) -> int:
-    if codes in ({"d", "a"}, {"s", "n"}):
+    if codes in ({"d", "a"}, {"s", "n"}, {"e", "c"}, {"e", "s"}, {"u", "c"}):
         return 2
     if len(codes) + gaps == 2:
         # A test that ends at a set time leaves its survivors tied there, under a code of their own in any language.

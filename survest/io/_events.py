@@ -119,7 +119,7 @@ def read_causes(column: Column) -> np.ndarray:
 
     def is_cause(cell: Any) -> bool:
         code = word(cell)
-        return code not in OPEN | {"0", "no", "false"} and outcome(code) is not False
+        return code not in OPEN | {"0", "no", "false", "ok"} and outcome(code) is not False
 
     # A lone C or S is short for censored, except among causes that are lettered too.
     if any(len(code) == 1 and code.isalpha() for code in column.codes - {"c", "s", "f"}):

@@ -56,12 +56,12 @@ def _counts_units(table: Table, failures: Column, survivors: list[Column], has_a
         # With no column for survivors, a 0 may be one, and 1 and 2 may be codes. 1, 2, 3 may number the failures.
         numbered = len(counts) > 2 and (np.diff(counts) == 1).all()
         clear = counts.max() > 2 and (counts.min() > 0 or "lower" in table.columns) and not numbered
-        return plural and (clear or has_at_risk) and "weight" not in table.given
+        return bool((plural and clear) or (has_at_risk and (plural or clear))) and "weight" not in table.given
     left, flagged = sum(map(_counts, survivors), np.zeros(len(counts))), key(failures.name) in ("event", "status")
     if left.max() > 1:
         shared = ((counts > 0) & (left > 0)).any() and left.min() == 0  # no coding of one unit's fate gives this
         named = "censored" in table.columns and key(survivors[0].name) != "cnsr"
-        return plural or has_at_risk or named or (not flagged and (counts.max() > 1 or shared))
+        return bool(plural or has_at_risk or named or (not flagged and (counts.max() > 1 or shared)))
     if counts.max() > 1:
         coded = any((left == (counts == code)).all() for code in (0, 1, 2))  # a flag beside codes such as 1 and 2
         return not flagged and (plural or not coded)
@@ -86,7 +86,7 @@ def expand(table: Table, rows: Rows, decimal: str) -> Rows:
     groups = [(rows.lower, rows.upper, failures), (rows.lower, never, survivors)]
     if at_risk is not None:
         outlasted = _outlasted(table.columns["at risk"], at_risk, at_risk - failures - survivors, rows.lower)
-        groups.append((np.where(rows.upper < np.inf, rows.upper, rows.lower), never, outlasted))
+        groups.append((rows.ends, never, outlasted))
     lower, upper, weights = (np.column_stack(each).ravel() for each in zip(*groups, strict=True))
     if not (some := weights > 0).any():
         raise ValueError("Every count in the life table is zero.")

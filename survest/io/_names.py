@@ -5,6 +5,7 @@ import unicodedata
 from functools import lru_cache
 
 UNITS = "seconds|minutes|hours|days|weeks|months|years|cycles|miles|km|sec|min|hrs|hr|h"
+FLAGS = ("event", "censored")  # the roles that tell failures from survivors
 _for_each_column = lru_cache(maxsize=2**15)
 
 
@@ -120,7 +121,8 @@ def says_number(name: str) -> bool:
 
 def is_serial(name: str) -> bool:
     """Whether a name gives each row a number, as "unit number" does."""
-    return len(words(name)) > 1 and words(name)[-1] in ("number", "num", "no", "nr", "#", "id")
+    *rest, last = words(name) or ("",)
+    return last == "id" or (bool(rest) and last in ("number", "num", "no", "nr", "#"))
 
 
 def is_plural(name: str) -> bool:

@@ -17,6 +17,11 @@ class Rows(NamedTuple):
     upper: np.ndarray
     weights: np.ndarray | None
 
+    @property
+    def ends(self) -> np.ndarray:
+        """The last time that is known of each row."""
+        return np.where(self.upper < np.inf, self.upper, self.lower)
+
 
 def read_values(table: Table, decimal: str, date_order: str | None) -> dict[str, np.ndarray]:
     """The times, bounds, entry and weights as numbers, by role."""
@@ -47,26 +52,27 @@ def bound_rows(table: Table, values: dict[str, np.ndarray], flags: Column | None
             wrong = np.where(failed, upper == np.inf, (lower == upper) | (between & (between & failed).any()))
             flags.refuse(wrong, "contradicts the bounds. Correct the row, or ignore the column with --event 'none'.")
     else:
-        lower = upper = values["time"]
+        times = lower = values["time"]
+        above, below = np.zeros(len(times), dtype=bool) if failed is None else ~failed, None
         if (time := table.columns.get("time")) is not None:
-            time.refuse(lower == np.inf, "cannot be infinite. Give the time the unit was last seen, as censored.")
+            time.refuse(times == np.inf, "cannot be infinite. Give the time the unit was last seen, as censored.")
             if time.sides.any():
-                return _marked_rows(table, values, flags, failed)
+                above, below = _marked_sides(table, time, flags, failed)
         if "inspected" in values:
-            lower = values["inspected"] if failed is None else np.where(failed, values["inspected"], lower)
-        upper = upper if failed is None else np.where(failed, upper, np.inf)
+            lower = np.where(above, times, values["inspected"])
+        lower, upper = lower if below is None else np.where(below, 0, lower), np.where(above, np.inf, times)
     return Rows(np.arange(len(lower)), lower, upper, values.get("weight"))
 
 
-def _marked_rows(table: Table, values: dict[str, np.ndarray], flags: Column | None, failed: np.ndarray | None) -> Rows:
-    time, times = table.columns["time"], values["time"]
-    below, above = time.sides < 0, time.sides > 0
-    if flags is not None and failed is not None:
-        time.refuse(above & failed, f"is censored, but {flags.name!r} marks an event. Correct the row.")
-        if (below & ~failed).any():
-            time.refuse(~failed & ~below & ~above, "is censored, but on which side? Write '<' or '>' before it.")
-        above = ~failed & ~below
-    else:
+def _marked_sides(
+    table: Table, time: Column, flags: Column | None, failed: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which rows are right-censored and which left-censored, where times are written like 120+ or <0.5."""
+    above, below = time.sides > 0, time.sides < 0
+    if flags is None or failed is None:
         table.notes.append("'+' marks a censored time" if not below.any() else "'<' and '>' mark censored times")
-    lower = np.where(above, times, values.get("inspected", times))
-    return Rows(np.arange(len(times)), np.where(below, 0, lower), np.where(above, np.inf, times), values.get("weight"))
+        return above, below
+    time.refuse(above & failed, f"is censored, but {flags.name!r} marks an event. Correct the row.")
+    if (below & ~failed).any():
+        time.refuse(~failed & ~below & ~above, "is censored, but on which side? Write '<' or '>' before it.")
+    return ~failed & ~below, below

@@ -26,6 +26,11 @@ def test_keep_may_choose_from_the_header():
     assert frame.to_dict("list") == {"x1": [4], "x2": [5]}
 
 
+def test_a_kept_column_still_marks_events_if_no_other_does():
+    assert read("time,status\n3,1\n5,0", keep=["status"]).lifetimes.upper.tolist() == [3, np.inf]
+    assert read("time,status,dead\n3,1,0\n5,0,1", keep=["status"]).lifetimes.upper.tolist() == [np.inf, 5]
+
+
 def test_kept_rows_stay_beside_their_lifetimes():
     lifetimes, _, frame = read("time,event,x\n3,1,a\n,1,b\n4,1,\n5,0,d", keep=["x"], drop_missing=True)
     assert (lifetimes.durations.tolist(), frame["x"].to_dict()) == ([3, 5], {0: "a", 1: "d"})
@@ -41,6 +46,7 @@ def test_kept_rows_stay_beside_their_lifetimes():
         ("time,event,why\n3,1,\n5,1,a", {"cause": "why"}, "Row 2, column 'why': .* names no cause"),
         ("time,event,why\n3,0,b\n5,1,a", {"cause": "why"}, "Row 2, column 'why': 'b' is a cause, but"),
         ("time,why\n3,A\n4,B\n5,C", {"cause": "why"}, "Row 4, column 'why': 'C' may be a cause"),
+        ("time,why,qty,suspensions\n3,a,2,4", {"cause": "why"}, "'suspensions' counts survivors"),
         ("time,why\n3+,wear", {"cause": "why"}, "is censored, but 'why' marks an event"),
     ],
 )
@@ -53,7 +59,7 @@ def test_refuses(text, options, message):
     ("text", "options", "causes"),
     [
         ("time,status,qty\n3,2,1\n4,0,2\n5,1,3\n6,,4", {"cause": "status"}, [2, 0, 1, 0]),
-        ("time,mode,qty\n3,Wear,1\n4,suspended,2\n5,wear ,3\n6,,4", {"cause": "mode"}, ["Wear", 0, "Wear", 0]),
+        ("time,mode,qty\n3,Wear,1\n4,suspended,2\n5,wear ,3\n6,OK,4", {"cause": "mode"}, ["Wear", 0, "Wear", 0]),
         ("time,x,mode,qty\n3,1,a,1\n4,0,left,2\n5,1,b,3\n6,0,,4", {"cause": 3, "event": "x"}, ["a", 0, "b", 0]),
     ],
 )

@@ -33,6 +33,8 @@ LAYOUTS = [
     "+------+-------+\n| time | event |\n+------+-------+\n|    3 |     1 |\n|    5 |     0 |\n+------+-------+\n",
     "time,event\n(hours),(1 = failed)\n3,1\n5,0\n",
     "time,status\nh,\n3,1\n5,0\n",
+    "```csv\ntime,event\n3,1\n5,0\n```\n",
+    "time,event\n３．０,1\n５,0\n",
     "C1\tC2-T\nHours\tCensor\n3\tF\n5\tC\n",
 ]
 EVENTS = [
@@ -48,6 +50,11 @@ EVENTS = [
     "time,Censor (1 = censored)\n3,0\n5,1\n",
     "time,status\n(days),(1 = alive)\n3,0\n5,1\n",
     "Lebensdauer;Ausgefallen\n3;ja\n5;nein\n",
+    "tiempo;evento\n3;S\n5;N\n",
+    "Temps;Décès\n3;1\n5;0\n",
+    "time,esito\n3,morto\n5,vivo\n",
+    "time,status\n3,Failed.\n5,Suspended\n",
+    "time,Status (dead/alive)\n3,1\n5,0\n",
     "time\n3\n> 5\n",
     "time,event\n3,1\n≥5,0\n",
 ]
@@ -59,6 +66,8 @@ ORDINARY = [
     "time,events,censored\n3,1,0\n5,0,1\n",
     "time,event,failure mode,marital status\n3,1,wear,1\n5,0,,0\n",
     "time,event,censor\n3,1,0\n5,0,1\n",
+    "time,event,center\n3,1,2\n5,0,4\n",
+    "time,event,Frequency (Hz)\n3,1,50\n5,0,60\n",
     "time,arm\n3,0\n5+,1\n",
     "Life test\nstrength\n3\n5+\n",
 ]
@@ -80,6 +89,8 @@ def test_one_failure_and_one_survivor(text):
         ("time n.risk n.event n.censor surv\n1 9 2 1 0.78\n2 6 1 2 0.65", {}, "1*2 1+ 2 2+*2 2+*3"),
         ("time,at risk,deaths\n1,9,2\n2,7,1", {}, "1*2 2 2+*6"),
         ("lower,upper,at risk,deaths\n0,1,9,2\n1,2,7,1", {}, "0-1*2 1-2 2+*6"),
+        ("time,died,lost\n1,1,0\n2,1,3", {}, "1 2 2+*3"),
+        ("age,lx,dx\n1,9,4\n2,5,3", {"time": "age"}, "1*4 2*3 2+*2"),
         ("time,deaths\n1,3\n2,1", {}, "1*3 2"),
         ("t,a,b\n1,2,0\n2,1,3", {"event": "a", "censored": "b"}, "1*2 2 2+*3"),
         # Reliability packages
@@ -97,12 +108,16 @@ def test_one_failure_and_one_survivor(text):
         ("id,tstart,tstop,status\n1,0,5,0\n1,5,9,1", {}, "5+ 5:9"),
         ("start date,end date,event\n43831,43900,1\n43850,44000,0", {}, "69 150+"),
         ("start,end\n30DEC2019,02JAN2020", {}, "3"),
+        ("customer,tenure,Churn\nA,0,No\nB,2,Yes", {}, "0+ 2"),
         ("3 1\n5 0", {"time": 1, "event": 2}, "3 5+"),
         # Saying that a column is none of these
         ("time,arrest\n3,1\n5,0", {"event": "none"}, "3 5"),
         ("time,event,n_events,tstart\n3,1,2,0\n5,0,9,2", {"weight": "none", "entry": "none"}, "3 5+"),
         ("time,weight\n3,71.5", {"weight": "weight"}, "3*71.5"),
         ("time,note\n3,stopped working\n5,hot while running", {}, "3 5"),
+        ("time,failure number\n3,1\n5,2\n9,3", {}, "3 5 9"),
+        ("time,d,model,region,os\n3,1.2,X,N,Linux\n5,1.5,Y,E,Mac", {}, "3 5"),
+        ("lower,upper,cens\n3,3,1\n4,6,3", {}, "3 4-6"),
         ("time,sex,batch,material\n3,F,1,a\n5,M,2,b", {}, "3 5"),
     ],
 )
@@ -152,6 +167,22 @@ def test_reads(text, options, rows):
         ("PARAMCD,AVAL,CNSR\nOS,3,0\nPFS,2,0", "'PARAMCD' holds several endpoints"),
         ("time status x\n3 1 2\n5 0 1\n6 1", "Row 4 has too few cells"),
         ("time,event\n1,234,1\n2,500,0\n3,100,1", "Row 2 has more cells"),
+        ("time,treatment outcome\n3,1\n5,0", "'treatment outcome' may mark"),
+        ("time,status_id\n3,2\n4,2\n5,1", "'status_id' may mark"),
+        ("time,mode\n3,seal\n5,", "'mode' may mark"),
+        ("tenure,cancel_date\n3,2020-01-01\n5,", "'cancel_date' may mark"),
+        ("time,Status (alive)\n3,0\n5,1", "own coding"),
+        ("left,right,cens\n3,3,1\n4,6,3\n5,5,0", "'cens' may mark"),
+        ("lower,upper,type\n3,3,exact\n5,5,right", "'type' may mark"),
+        ("time,event,left_censored\n1,1,1\n3,1,0", "'left_censored' marks other rows"),
+        ("time,event,qualifier\n1,1,<\n3,1,", "'qualifier' marks other rows"),
+        ("time,failures,tested\n1,3,10\n2,5,10", "'tested' may count units that did not fail"),
+        ("time,died,censored\n3,2,0\n5,1,1", "'died': 2 is not a known code"),
+        ("time,event,Stückzahl\n3,1,12\n5,0,14", "weight='Stückzahl'"),
+        ("time,event,sampling_weight\n3,1,1.5\n5,0,0.7", "weight='sampling_weight'"),
+        ("time,event,kpl\n2,1,1\n3,1,1\n4,1,1\n5,0,6", "weight='kpl'"),
+        ("time,event,age at baseline\n63,1,52\n75,0,60", "entry='age at baseline'"),
+        ("PARAM,AVAL,CNSR\nOS,3,0\nPFS,2,0", "'PARAM' holds several endpoints"),
         ("time,event\n0-6,1", "ends of a range"),
     ],
     ids=lambda value: value[:30],
@@ -172,9 +203,31 @@ def test_refuses(text, message):
         ("lower,upper,deaths,withdrawn\n1,2,3,4", "censored at its start", "1-2*3 1+*4"),
         ("time,status\n3,dead\n,alive\n5,alive", r"1 are censored \(the first is row 3\)", "3 5+"),
         ("time,status\n3,1\n5,\n6,", "2 may be censored", "3"),
+        ("time,tila\n3,rikki\n4,ehjä\n5,rikki\n9,ehjä", "'tila' may mark censoring", "3 4 5 9"),
+        ("time,donor\n3,living\n5,deceased", "'donor' may mark censoring", "3 5"),
+        ("time,status,vital\n3,1,dead\n5,1,alive", "'vital' may mark censoring", "3 5"),
+        ("time,status,is_dead\n3,1,1\n4,1,0\n5,0,0", "'is_dead' marks other rows", "3 4 5+"),
+        ("Suspensions\n3\n5", "speaks of censoring", "3 5"),
+        ("time,rikki,ehjä\n1,3,7\n2,5,4\n3,4,6", "counts of a life table", "1 2 3"),
+        ("left,right\n1,2\n2,9999", "9999 is taken as a time", "1-2 2-9999"),
+        ("time,event,age at entry\n400,1,61\n900,0,45", "may hold late entry", "400 900+"),
+        ("time,event,baseline\n3,1,2.5\n5,0,2.1", "may hold late entry", "3 5+"),
         ("id,time\na,3\nb,NA", "1 may be censored", "3"),
     ],
 )
 def test_warns(text, message, rows):
     with pytest.warns(FitWarning, match=message):
         assert read(text, drop_missing=True) == rows
+
+
+def test_entry_is_noticed_by_its_values_alone():
+    rng = np.random.default_rng(0)
+    entry = rng.uniform(1, 50, 40)
+    times = entry + rng.uniform(1, 20, 40)
+
+    def table(other):
+        return "time,q\n" + "".join(f"{time},{value}\n" for time, value in zip(times, other, strict=True))
+
+    with pytest.warns(FitWarning, match="'q' may hold late entry"):
+        read(table(entry))
+    assert ":" not in read(table(rng.uniform(0, times.min(), 40)))
