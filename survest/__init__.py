@@ -4,6 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from survest._lifelines import *  # noqa: F403
     from survest.data import *  # noqa: F403
     from survest.estimators import *  # noqa: F403
     from survest.inference import *  # noqa: F403
@@ -17,20 +18,21 @@ _HOMES = {
     "Lifetimes": "data",
     "likelihood_ratio_test": "inference",
     "AFTRegressor": "estimators",
-    "ExponentialFitter": "estimators",
-    "ExponentialInverseWeibullLogarithmicFitter": "estimators",
-    "GeneralizedGammaFitter": "estimators",
-    "GeneralizedInvertedExponentialFitter": "estimators",
-    "InverseWeibullBinomialFitter": "estimators",
-    "InverseWeibullFitter": "estimators",
-    "InverseWeibullGeometricFitter": "estimators",
-    "InverseWeibullLogarithmicFitter": "estimators",
-    "InverseWeibullPoissonFitter": "estimators",
-    "LifetimeFitter": "estimators",
-    "LogLogisticFitter": "estimators",
-    "LogNormalFitter": "estimators",
-    "PowerInverseWeibullLogarithmicFitter": "estimators",
-    "WeibullFitter": "estimators",
+    "SurvivalRegressor": "estimators",
+    "ExponentialFitter": "_lifelines",
+    "ExponentialInverseWeibullLogarithmicFitter": "_lifelines",
+    "GeneralizedGammaFitter": "_lifelines",
+    "GeneralizedInvertedExponentialFitter": "_lifelines",
+    "InverseWeibullBinomialFitter": "_lifelines",
+    "InverseWeibullFitter": "_lifelines",
+    "InverseWeibullGeometricFitter": "_lifelines",
+    "InverseWeibullLogarithmicFitter": "_lifelines",
+    "InverseWeibullPoissonFitter": "_lifelines",
+    "LifetimeFitter": "_lifelines",
+    "LogLogisticFitter": "_lifelines",
+    "LogNormalFitter": "_lifelines",
+    "PowerInverseWeibullLogarithmicFitter": "_lifelines",
+    "WeibullFitter": "_lifelines",
     "from_json": "estimators",
     "FamilySearch": "selection",
     "fit_groups": "studies",

@@ -116,7 +116,11 @@ class Chart:
     def _x(self, raw: Sequence[Value], warp: Sequence[Value], placing: Placing) -> list[Value]:
         location, log_spread, *shapes = raw = self._with_held(raw, placing.fixed)
         middle, log_distance = self._anchors([*shapes, *warp], placing)
-        x = [(location + np.exp(log_spread) * middle - placing.centre) / placing.unit, log_spread + log_distance, *shapes]
+        x = [
+            (location + np.exp(log_spread) * middle - placing.centre) / placing.unit,
+            log_spread + log_distance,
+            *shapes,
+        ]
         for index in self._tangled:
             x[self.form.slots[index]] = self.coordinate(index, self.form.to_linked(raw)[index], placing)
         return [x[slot] for slot in self.slots]
@@ -157,7 +161,9 @@ class Chart:
             raw = [Expr(np.positive, (each,)) for each in self._raw(x, warp, placing)]
             values = self.form.to_linked(raw)
             # Both steps, x to raw and raw to linked, are triangular, and the first has a constant diagonal.
-            by = [x[self.free.index(at)] if at in self._tangled else raw[slot] for at, slot in enumerate(self.form.slots)]
+            by = [
+                x[self.free.index(at)] if at in self._tangled else raw[slot] for at, slot in enumerate(self.form.slots)
+            ]
             return [*values, *(np.log(abs(Derivative(each)(value))) for each, value in zip(by, values, strict=True))]
 
         return self._smooth(linked, self.size)

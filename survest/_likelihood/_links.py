@@ -26,7 +26,9 @@ class Links:
     def __init__(self, family: Family, effect: str, targets: tuple[int | None, ...]) -> None:
         self.form, self.effect, self.targets = form_of(family), effect, targets
         self.stretches_time = None in targets and effect == "time"
-        self.is_warped = None in targets and effect != "time" and self.form.absorbed(effect, self._probe(0), 0.0) is None
+        self.is_warped = (
+            None in targets and effect != "time" and self.form.absorbed(effect, self._probe(0), 0.0) is None
+        )
         # Unless moves add up, the law at the mean of X cannot stand in for the law at x = 0.
         self._moves_add_up = not targets or self._do_moves_add_up()
         self.is_warped |= not (self._moves_add_up or self.stretches_time)
@@ -112,7 +114,9 @@ class Links:
         """A row's coordinates in `row_family`."""
         return self.rebased(raw, offsets) + list(offsets[: self.is_warped])
 
-    def standardised(self, z: Value, raw: Sequence[Value], offsets: Sequence[Value]) -> tuple[Value, Value, list[Value]]:
+    def standardised(
+        self, z: Value, raw: Sequence[Value], offsets: Sequence[Value]
+    ) -> tuple[Value, Value, list[Value]]:
         """A row's own z, the rise in its log spread, and its shapes. An effect on time is in z already."""
         if not self.targets:
             return z, 0.0, list(raw[FIRST_SHAPE:])
@@ -124,6 +128,12 @@ class Links:
         """For each predictor, whether it may be fitted about the mean of X, with these parameters held or bounded."""
         probe = self._probe(0)
         before = np.array(self.form.to_linked(probe))
-        after = (np.array(self.form.to_linked(self.rebased(probe, list(each)))) for each in 0.02 * np.eye(len(self.targets)))
+        after = (
+            np.array(self.form.to_linked(self.rebased(probe, list(each)))) for each in 0.02 * np.eye(len(self.targets))
+        )
         centred = [not (abs(each - before)[list(held)] > 1e-12).any() for each in after]
-        return [centred[0] and self._moves_add_up and not self.is_warped, *centred[1:]] if None in self.targets else centred
+        return (
+            [centred[0] and self._moves_add_up and not self.is_warped, *centred[1:]]
+            if None in self.targets
+            else centred
+        )

@@ -161,7 +161,10 @@ class Model:
 
     def paired_laws(self, raw: np.ndarray, X: np.ndarray) -> Distribution:
         """An array of laws, each of one point and one row, from arrays of those that broadcast together."""
-        return Member(self.links.row_family, [np.squeeze(each, -1) if np.ndim(each) else each for each in self.coordinates(raw, X[..., None, :])])
+        return Member(
+            self.links.row_family,
+            [np.squeeze(each, -1) if np.ndim(each) else each for each in self.coordinates(raw, X[..., None, :])],
+        )
 
     def mixed_over_points(self, raw: np.ndarray, weights: np.ndarray, X: np.ndarray) -> Distribution:
         """An array of laws, (rows,), each averaged over the weighted rows of `raw`."""

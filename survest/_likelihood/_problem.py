@@ -34,7 +34,9 @@ class Mapped(NamedTuple):
     def pull(self, gradient: np.ndarray, hessian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The gradient and Hessian in x of a function of `value`."""
         row, (count, n_outputs, size, _) = gradient[:, None], self.curvature.shape
-        bend = (row[:, :, :n_outputs] @ self.curvature.reshape(count, n_outputs, size * size)).reshape(count, size, size)
+        bend = (row[:, :, :n_outputs] @ self.curvature.reshape(count, n_outputs, size * size)).reshape(
+            count, size, size
+        )
         if self.inner is not None:
             bend = self.inner.mT @ bend @ self.inner
         return (row @ self.jacobian)[:, 0], self.jacobian.mT @ hessian @ self.jacobian + bend
@@ -153,7 +155,9 @@ class Problem:
 
     def _effects(self, coefficients: np.ndarray, samples: Any) -> np.ndarray:
         assert self.design is not None
-        return (self.design.from_coefficients[samples] @ coefficients[:, :, None])[:, :, 0] / self.coefficient_units[samples]
+        return (self.design.from_coefficients[samples] @ coefficients[:, :, None])[:, :, 0] / self.coefficient_units[
+            samples
+        ]
 
     def _own(self, array: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """What belongs to each point; one sample's is left to broadcast."""
@@ -194,7 +198,11 @@ class Problem:
         """The x of raw coordinates."""
         own, coefficients = self.model.split(self.recentred(raw, samples))
         effects = coefficients if self.design is None else self._effects(coefficients, samples)
-        warp = [] if self.design is None else np.vecdot(self._inner[samples, self.chart.size :, self.chart.size :], effects[:, None]).T
+        warp = (
+            []
+            if self.design is None
+            else np.vecdot(self._inner[samples, self.chart.size :, self.chart.size :], effects[:, None]).T
+        )
         return np.hstack([self.chart.from_raw(*own, *warp, *self.constants[:, samples])[0], effects])
 
     def centred_laws(self, x: np.ndarray, samples: np.ndarray, block: Block) -> Member:
@@ -203,7 +211,10 @@ class Problem:
         central[:, LOCATION] -= self.outline.centre[samples]
         if self.design is not None:
             rows = self.design.X[np.divmod(block.source, self.design.X.shape[1])] - self.design.origin[samples, None]
-        return Member(self.model.links.row_family, [np.atleast_2d(each)[..., None] for each in self.model.coordinates(central, rows)])
+        return Member(
+            self.model.links.row_family,
+            [np.atleast_2d(each)[..., None] for each in self.model.coordinates(central, rows)],
+        )
 
     def penalty(self, x: np.ndarray, samples: np.ndarray) -> Any:
         if self.design is None:

@@ -15,7 +15,9 @@ class Redundancy(NamedTuple):
 
 def redundancy(form: Form, fixed: tuple[int, ...]) -> Redundancy:
     """From the rank of the scores at one point of no special merit."""
-    return form.cached(("redundancy", fixed), lambda: _find(form, [i for i in range(len(form.slots)) if i not in fixed]))
+    return form.cached(
+        ("redundancy", fixed), lambda: _find(form, [i for i in range(len(form.slots)) if i not in fixed])
+    )
 
 
 def _find(form: Form, free: list[int]) -> Redundancy:
@@ -34,7 +36,9 @@ def _find(form: Form, free: list[int]) -> Redundancy:
     for index in sorted(free, key=lambda index: form.slots[index]):
         mix = np.linalg.lstsq(scores[:, kept], scores[:, index])[0]
         idle = np.linalg.norm(scores[:, index]) < 1e-2
-        if form.slots[index] >= FIRST_SHAPE and (idle or np.linalg.norm(scores[:, index] - scores[:, kept] @ mix) < 1e-8):
+        if form.slots[index] >= FIRST_SHAPE and (
+            idle or np.linalg.norm(scores[:, index] - scores[:, kept] @ mix) < 1e-8
+        ):
             spare.append(index)
             entangled |= {
                 index,

@@ -60,7 +60,9 @@ class Term:
         used = [slot for slot in range(n_raw) if id(raw[slot]) in inputs]
         self.active = [slot for slot in used if slot in links.form.slots]
         self.used = np.array(self.active + [slot for slot in used if slot not in self.active], dtype=np.intp)
-        self.smooth = Smooth.of([traced], [z, *offsets, *(raw[slot] for slot in self.used), constant], 1 + n_offsets + len(self.active))
+        self.smooth = Smooth.of(
+            [traced], [z, *offsets, *(raw[slot] for slot in self.used), constant], 1 + n_offsets + len(self.active)
+        )
         is_run = self.active and self.active == list(range(self.active[0], self.active[-1] + 1))
         self.across: Any = slice(self.active[0], self.active[-1] + 1) if is_run else self.used[: len(self.active)]
         self.down: Any = self.across if is_run else self.across[:, None]
@@ -100,7 +102,11 @@ class Terms:
     """
 
     def __init__(
-        self, model: Model, blocks: list[Block], design: Design | None = None, formulas: Mapping[str, Term] | None = None
+        self,
+        model: Model,
+        blocks: list[Block],
+        design: Design | None = None,
+        formulas: Mapping[str, Term] | None = None,
     ) -> None:
         self.blocks, self._design, links = blocks, design, model.links
         self._terms = [(formulas or {}).get(block.kind) or term(links, block.kind) for block in blocks]
@@ -112,7 +118,9 @@ class Terms:
         self._wide = [(part, _shifted(part, self._n_raw)) for part in parts]
 
         self.n_rows = sum(block.y.shape[1] for block in blocks)
-        densities = [block.weight.sum(axis=1) for block, each in zip(blocks, self._terms, strict=True) if each.is_density]
+        densities = [
+            block.weight.sum(axis=1) for block, each in zip(blocks, self._terms, strict=True) if each.is_density
+        ]
         self._exact = sum(densities, np.zeros(len(blocks[0].y)))
         small = len(self._exact) > 1 or self.n_rows <= min(_KEPT // self._n_columns, 200_000)
         self._kept = list(self._pieces()) if small else None
@@ -234,7 +242,9 @@ class Terms:
 
     def scores(self, linear: np.ndarray) -> Iterator[tuple[Block, np.ndarray]]:
         """Each block, with its rows' scores."""
-        return ((block, self.by_row(block, each, linear, 1)) for block, each in zip(self.blocks, self._terms, strict=True))
+        return (
+            (block, self.by_row(block, each, linear, 1)) for block, each in zip(self.blocks, self._terms, strict=True)
+        )
 
 
 def _shifted(part: slice, by: int) -> slice:

@@ -22,7 +22,9 @@ def log_integral(
     knots = np.concatenate([knots, [low, high], low + near, high - near])
     knots = np.unique(knots[np.isfinite(knots) & (knots >= low) & (knots <= high)])
     heights = log_integrand(knots)
-    known = np.flatnonzero(np.isfinite(heights) & (heights > np.fmax.reduce(heights[heights < np.inf], initial=-np.inf) - 1e6))
+    known = np.flatnonzero(
+        np.isfinite(heights) & (heights > np.fmax.reduce(heights[heights < np.inf], initial=-np.inf) - 1e6)
+    )
     if len(known) < 2:
         return np.inf if (heights == np.inf).any() else -np.inf
 

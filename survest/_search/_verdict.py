@@ -99,7 +99,9 @@ def review_design(problem: Problem, results: Estimates) -> None:
         if collinear := list(names[design.collinear[sample]]):
             results.say(sample, f"The columns {listed(collinear)} are collinear, and share their effect.")
             tied = np.array([design.collinear[sample, part].any() for part in model.columns])
-            results.has_error[sample, :n_own] &= [np.array(model.links.can_be_centred([at]))[tied].all() for at in range(n_own)]
+            results.has_error[sample, :n_own] &= [
+                np.array(model.links.can_be_centred([at]))[tied].all() for at in range(n_own)
+            ]
         cure = "Those coefficients have no standard errors, but predictions are sound. Drop a column to get them."
         results.say(sample, cure, UNIDENTIFIED)
 

@@ -13,6 +13,7 @@ from survest.cli._arguments import READING
 from survest.cli._files import check_targets, write_whole
 from survest.cli._report import as_json, as_text
 from survest.data import Lifetimes
+from survest.data._lifetimes import kinds
 from survest.families import get_family, list_families
 from survest.io._read import read_with_record
 
@@ -59,7 +60,7 @@ def _read(arguments: Namespace) -> tuple[Lifetimes, dict[str, Any]]:
     elif source == "-":
         source = sys.stdin.buffer
     lifetimes, record, _ = read_with_record(source, **{name: getattr(arguments, name) for name in READING})
-    counts = lifetimes._counts()
+    counts = kinds(lifetimes)
     events = counts.pop("exact", 0)
     sizes = {"rows": len(lifetimes), "events": events, "censored": sum(counts.values()), "censoring": counts}
     return lifetimes, {"source": arguments.dataset or arguments.file, **sizes, **record}

@@ -220,30 +220,6 @@ class Lifetimes:
         parts += [] if self.clusters is None else [f"{len(pd.unique(self.clusters))} clusters"]
         return f"<Lifetimes: {'; '.join(parts)}>"
 
-    # Other spellings of the functions below.
-    _lower, _upper = lower, upper
-    _entry = property(lambda self: self._held.entry)
-    _weights = property(lambda self: self._held.weights)
-    _columns = property(lambda self: self._held[:4])
-    _is_right_censored = property(lambda self: is_right_censored(self))
-    _scheme = property(
-        lambda self: self._held.scheme, lambda self, scheme: setattr(self, "_held", self._held._replace(scheme=scheme))
-    )
-
-    @staticmethod
-    def _trusted(lower: Any, upper: Any, entry: Any = None, weights: Any = None, scheme: Any = None) -> Lifetimes:
-        return trusted(lower, upper, entry, weights, scheme=scheme)
-
-    @staticmethod
-    def _left_censored(durations: Any, event_observed: Any, entry: Any, weights: Any) -> Lifetimes:
-        return left_censored(durations, event_observed, entry, weights)
-
-    def _counts(self) -> dict[str, float]:
-        return kinds(self)
-
-    def _reweighted(self, weights: Any) -> Lifetimes:
-        return reweighted(self, weights)
-
 
 def _restore(
     lower: np.ndarray,

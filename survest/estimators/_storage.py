@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import json
+import sys
 from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any
@@ -10,38 +12,23 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from survest.data import Lifetimes
 from survest.estimators._plain import decode, encode
+from survest.estimators._record import upgraded
 from survest.families import Family
-from survest.inference._fit import Fit, Recipe
-from survest.methods._posterior import Posterior
-from survest.methods._result import BOUNDARY, CONVERGED, UNIDENTIFIED, Estimates
 
-_VERSION = 1
-# The record's name for each array of `Estimates`.
-_ARRAYS = {
-    "coordinates": "raw",
-    "covariance_root": "root",
-    "values": "values",
-    "has_error": "has_error",
-    "runaway": "runaway",
-    "log_likelihood": "log_likelihood",
-    "n_parameters": "n_parameters",
-}
-_DATA = ("lower", "upper", "entry", "weights", "scheme")
-_CLASSES: dict[str, type] = {}  # the estimators that a record may name
-_POSTERIOR = ("sampler", "loss", "linex")
+_VERSION = 2
+
+
+def _public_class(name: Any) -> Any:
+    """The estimator that a record may name so, or None."""
+    package = sys.modules["survest"]
+    return getattr(package, name) if name in package.__all__ else None
 
 
 class Stored(BaseEstimator):
     """An estimator that is pickled as its record. A subclass names the attributes that the record covers."""
 
     random_state: Any
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        if cls.__module__.startswith(f"{__package__}."):
-            _CLASSES[cls.__name__] = cls
 
     @property
     def _own_attributes(self) -> list[str]:
@@ -58,7 +45,16 @@ class Stored(BaseEstimator):
     @cache
     def _get_param_names(cls) -> list[str]:
         """scikit-learn reads the signature anew each time, which takes a tenth of a small fit."""
-        return super()._get_param_names()
+        for kind in cls.__mro__:  # a subclass may forward *args and **kwargs, as lifelines' do
+            parameters = list(inspect.signature(kind.__init__).parameters.values())[1:]  # type: ignore[misc]
+            if not any(each.kind is each.VAR_POSITIONAL for each in parameters):
+                return sorted(each.name for each in parameters if each.kind is not each.VAR_KEYWORD)
+        return []
+
+    def __copy__(self) -> Any:
+        other = object.__new__(type(self))
+        other.__dict__.update(vars(self))
+        return other
 
     def _seed(self, given: Any) -> Any:
         return self.random_state if given is None else given
@@ -86,7 +82,7 @@ def _record(model: Stored, other: Callable[[Any], Any]) -> dict[str, Any]:
     return {
         "format": "survest",
         "version": _VERSION,
-        "class": name if _CLASSES.get(name) is type(model) else other(type(model)),
+        "class": name if _public_class(name) is type(model) else other(type(model)),
         "arguments": encode(model.get_params(deep=False), nested),
         "fitted": encode(model._state(), nested),
     }
@@ -106,13 +102,13 @@ def _model(record: Any, other: Callable[[str, Any], Any]) -> Any:
             f"reads ({_VERSION}). Upgrade survest."
         )
     kind = decode(record["class"], other)
-    kind = _CLASSES.get(kind, kind)
+    kind = _public_class(kind) or kind
     if not (isinstance(kind, type) and issubclass(kind, Stored)):
         raise ValueError(f"it names the unknown class {record['class']!r}")
-    model = kind(**decode(record["arguments"], nested))
+    model = kind(**(arguments := decode(record["arguments"], nested)))
     if record["fitted"] is not None:
         with np.errstate(all="ignore"):
-            model._restore(decode(record["fitted"], nested))
+            model._restore(upgraded(decode(record["fitted"], nested), record["version"], arguments))
     return model
 
 
@@ -137,10 +133,16 @@ def _checked_model(read: Callable[[], Any], other: Callable[[str, Any], Any]) ->
         raise ValueError(f"The stored model is damaged: {cause}.") from None
 
 
+def _fingerprint(family: Family) -> list[float]:
+    """Some survival probabilities of one member, which tell one formula from another."""
+    point = np.linspace(0.55, 0.85, len(family.parameter_names))
+    return np.nan_to_num(family(*point).sf([0.01, 0.3, 1.1, 4.0])).tolist()
+
+
 def to_json(model: Stored) -> str:
     def other(value: Any) -> Any:
         if isinstance(value, Family):
-            return {"own_family": [value.name, list(value.parameter_names)]}
+            return {"own_family": [value.name, list(value.parameter_names), _fingerprint(value)]}
         raise ValueError(f"JSON cannot hold {value!r}, which is not part of survest. Use pickle or joblib.")
 
     return json.dumps(_record(model, other), allow_nan=False)
@@ -170,85 +172,18 @@ def from_json(text: str | bytes, *, families: Iterable[Family] = ()) -> Any:
     """
     if not isinstance(text, str | bytes):
         raise TypeError(f"from_json takes the JSON text, such as path.read_text(), not a {type(text).__name__}.")
+    if isinstance(text, str) and "{" not in text and text.strip().lower().endswith(".json"):
+        raise ValueError(f"from_json takes the JSON text, not a path. Pass Path({text!r}).read_text().")
+    given = list(families)
 
     def other(key: str, content: Any) -> Family:
-        name, parameters = {"own_family": content}[key]
-        for family in families:
-            if (family.name, list(family.parameter_names)) == (name, parameters):
+        name, parameters, *marks = {"own_family": content}[key]  # version 1 has no fingerprint
+        alike = [each for each in given if (each.name, list(each.parameter_names)) == (name, parameters)]
+        for family in alike:
+            if all(np.allclose(_fingerprint(family), mark, rtol=1e-8, atol=1e-12) for mark in marks):
                 return family
+        if alike:
+            raise _Refusal(f"The family {name!r} that you passed has other options or formulas than the one fitted.")
         raise _Refusal(f"The model uses your own family {name!r}. Pass an instance: from_json(text, families=[...]).")
 
     return _checked_model(lambda: json.loads(text), other)
-
-
-def data_as_plain(data: Lifetimes) -> dict[str, Any]:
-    return dict(zip(_DATA, (*data._columns, data._scheme), strict=True))
-
-
-def data_from_plain(plain: dict[str, Any]) -> Lifetimes:
-    lower, upper, entry, weights, scheme = (plain[name] for name in _DATA)
-    data = Lifetimes.from_intervals(lower, upper, entry=entry, weights=weights)
-    data._scheme = scheme
-    return data
-
-
-def fit_as_plain(fit: Fit) -> dict[str, Any]:
-    data, estimates, posterior = fit.data, fit.estimates, fit.posterior
-    return {
-        **fit.recipe._asdict(),
-        **{name: getattr(estimates, field)[0] for name, field in _ARRAYS.items()},
-        "status": estimates.status[0],
-        "message": estimates.message[0],
-        "local_optima": estimates.detail("local_optima"),
-        "trace": estimates.detail("trace"),
-        "posterior": posterior and {
-            "coordinates": posterior._raw,
-            "weights": posterior._weights,
-            "tilted": posterior._tilted,
-            "covariates": posterior._covariates,
-            **{name: getattr(posterior, f"_{name}") for name in _POSTERIOR},
-        },
-        "data": data_as_plain(data),
-        "columns": fit.columns,
-        "shifts": fit.shifts,
-    }  # fmt: skip
-
-
-def fit_from_plain(plain: dict[str, Any]) -> Fit:
-    """The inverse, which checks that the parts agree."""
-    recipe, columns = Recipe.of(plain["family"], plain["method"], plain["fixed"]), plain["columns"]
-    family, data = recipe.family, data_from_plain(plain["data"])
-    estimates = Estimates.failed(family, [plain["message"]], len(columns or []))
-    for name, field in _ARRAYS.items():
-        target = getattr(estimates, field)
-        target[0] = _shaped(plain[name], target.shape[1:], name)
-    estimates.status[0], n_raw = plain["status"], family._n_raw
-    values = [*family._values(estimates.raw[0, :n_raw]), *estimates.raw[0, n_raw:]]
-    if not (np.isfinite(estimates.raw).all() and np.allclose(values, estimates.values[0], rtol=1e-9, atol=1e-14)):
-        raise ValueError("its values and its coordinates disagree")
-    if plain["status"] not in (CONVERGED, BOUNDARY, UNIDENTIFIED) or not isinstance(plain["message"], str):
-        raise ValueError("its status or message is not one that a fit gives")
-    if not 0 <= plain["n_parameters"] <= len(values) or np.isnan(plain["log_likelihood"]):
-        raise ValueError("its log_likelihood or n_parameters is out of range")
-    if not all(isinstance(plain[name], list | None) for name in ("local_optima", "trace", "columns")):
-        raise ValueError("its local_optima, trace and columns must be lists")
-
-    estimates.details[0] = {name: plain[name] for name in ("local_optima", "trace")}
-    if (stored := plain["posterior"]) is not None:
-        weights = stored["weights"]
-        raw = _shaped(stored["coordinates"], (len(weights), estimates.raw.shape[1]), "posterior")
-        if not (abs(weights.sum() - 1) < 1e-6 and np.isfinite(raw).all()):
-            raise ValueError("its posterior draws are not sound")
-        posterior = Posterior(family, raw, weights, columns or (), *(stored[name] for name in _POSTERIOR))
-        posterior._tilted = _shaped(stored["tilted"], posterior._tilted.shape, "posterior")
-        posterior._covariates, estimates.details[0]["posterior"] = stored["covariates"], posterior
-    return Fit(
-        recipe, data, estimates, columns, None if columns is None else _shaped(plain["shifts"], data.shape, "shifts")
-    )
-
-
-def _shaped(value: Any, shape: tuple[int, ...], name: str) -> np.ndarray:
-    array = np.asarray(value)
-    if array.shape != shape or array.dtype.kind not in "fiub":
-        raise ValueError(f"its {name} must be numbers of shape {shape}")
-    return array

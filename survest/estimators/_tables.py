@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survest.exceptions import _unknown_name
+
 _LATEX = {"\\": "textbackslash", "~": "textasciitilde", "^": "textasciicircum", "<": "textless", ">": "textgreater"}
 _LATEX_ESCAPES = str.maketrans(
     {mark: f"\\{name}{{}}" for mark, name in (_LATEX | {"|": "textbar"}).items()}
@@ -69,6 +71,8 @@ class Summary:
             return heading + self._cells().to_html() + footing
 
     def show(self, style: str | None) -> None:
+        if style not in (None, "ascii", "html", "latex"):
+            raise _unknown_name("style", style, ("ascii", "html", "latex"))
         if style == "latex":
             print(as_latex(self.table.reset_index(names=""), self.decimals))
         elif style == "html":

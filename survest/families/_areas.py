@@ -51,7 +51,9 @@ def _standard(law: Curves, start: np.ndarray, end: np.ndarray) -> np.ndarray:
     for node, weight in zip(_NODES, _WEIGHTS, strict=True):
         y = low + 0.5 * (1 + node) * (high - low)
         height = law._logs(y + pivot, "log_sf")[0] - first.log_sf
-        parts += np.where(height > floor, 0.5 * weight * (high - low) * np.exp(y + height) * -np.expm1(floor - height), 0)
+        parts += np.where(
+            height > floor, 0.5 * weight * (high - low) * np.exp(y + height) * -np.expm1(floor - height), 0
+        )
     total = np.nansum(parts, axis=1) + np.maximum(np.exp(knots[:, 0]) - np.exp(start[:, 0]), 0.0)
 
     # Past the last quantile the curve goes on as a power of t, and the area is finite only if that falls fast enough.

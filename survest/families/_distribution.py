@@ -255,11 +255,16 @@ class Member(Distribution):
     def _area(self, age: Any, upper: Any) -> np.ndarray:
         return areas(lambda *raw: Member(self._family, raw), self._raw, age, upper)
 
-    @quiet
     def __repr__(self) -> str:
-        form = self._family._form
-        values = self._given or dict(zip(form.names, form.values(self._raw), strict=True))
-        return f"{form.name}({', '.join(f'{name}={value:.6g}' for name, value in values.items())})"
+        family, values = membership(self)
+        return f"{family.name}({', '.join(f'{name}={value:.6g}' for name, value in values.items())})"
+
+
+@quiet
+def membership(law: Member) -> tuple[Any, dict[str, float]]:
+    """The family, and the values of its parameters."""
+    form = law._family._form
+    return law._family, law._given or dict(zip(form.names, form.values(law._raw), strict=True))
 
 
 def parameters_of(law: Any, family: Any) -> dict[str, float] | None:

@@ -17,7 +17,7 @@ from survest.data._batch import Batch
 from survest.data._lifetimes import kinds
 from survest.families import Distribution, Family
 from survest.families._derived import Predictive
-from survest.families._distribution import Member
+from survest.families._distribution import Member, area
 from survest.methods._recipe import Recipe
 from survest.methods.bayes._draws import Draws
 from survest.methods.bayes._posterior import UnavailableError
@@ -171,8 +171,20 @@ class Fit:
             raw, weights = self.draws.thinned(most)
         return self.model.mixed_over_points(raw, weights, X)
 
+    def law_of_row(self, row: np.ndarray) -> Distribution:
+        """One law, with all the properties of a distribution."""
+        (raw, weights), family = self.points, self.model.links.row_family
+        points = self.model.stacked(raw, row[None])[:, 0]
+        return Member(family, points[0]) if self.draws is None else Predictive(family, points, weights)
+
+    def risk(self, X: np.ndarray) -> np.ndarray:
+        """A score for each row, which is higher for an earlier event."""
+        if self.model.n_coefficients > self.model.n_effects:
+            return -area(self.law(X), 0.0, self.facts.last)
+        return (-1 if self.model.effect == "time" else 1) * (X @ self.coefficients)
+
     def training_law(self) -> Distribution:
-        """The same for the training rows."""
+        """The laws of the training rows."""
         if self.shifts is None:
             return self.law(self.X)
         return self.law(np.outer(self.shifts, np.linalg.pinv(self.coefficients[:, None])))

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from survest._search._estimates import FAILED
 from survest.data import Lifetimes
 from survest.data._batch import Batch
 from survest.data._lifetimes import is_right_censored
@@ -14,7 +15,6 @@ from survest.inference._fit import Fit, curve_of_each
 from survest.inference._inspections import can_reinspect, reinspected
 from survest.inference._resampling import Resampling, p_values, replicate, require_simulable
 from survest.inference._statistics import STATISTICS, batch_statistics, note_on_gaps, statistics
-from survest._search._estimates import FAILED
 from survest.methods._recipe import Recipe
 
 

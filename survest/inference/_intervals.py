@@ -108,7 +108,9 @@ def value_intervals(model: Model, estimates: Estimates, alpha: float, kind: str 
     found = Intervals.joined([wald(each, estimates, alpha) for each in quantities], axis=1)
     for sample in np.flatnonzero(estimates.details).tolist():
         if (draws := sample_of(estimates, sample)) is not None:
-            _, found.lower[sample], found.upper[sample], root = credible(quantities, estimates.take([sample]), draws, kind, alpha)
+            _, found.lower[sample], found.upper[sample], root = credible(
+                quantities, estimates.take([sample]), draws, kind, alpha
+            )
             is_finite = np.isfinite(root).all(axis=1, keepdims=True)
             found.root[sample] = np.where(is_finite, np.linalg.qr(np.where(is_finite, root, 0.0).T, mode="r").T, np.nan)
     return found
@@ -139,7 +141,9 @@ def intervals(
         drawn = zip(quantities, np.split(replicates, edges, axis=1), strict=True)
         root = np.hstack([each.unlink(part).std(axis=0, ddof=len(part) > 1) for each, part in drawn])[:, None]
     parts = zip(quantities, np.split(usual.estimate, edges), np.split(ends, edges), np.split(root, edges), strict=True)
-    return Intervals.joined([_finished(each, value, _told(fit, each, both).T, more) for each, value, both, more in parts]), report
+    return Intervals.joined(
+        [_finished(each, value, _told(fit, each, both).T, more) for each, value, both, more in parts]
+    ), report
 
 
 def _told(fit: Fit, quantity: Quantity, ends: np.ndarray) -> np.ndarray:
@@ -147,7 +151,9 @@ def _told(fit: Fit, quantity: Quantity, ends: np.ndarray) -> np.ndarray:
     model, estimates, at = fit.model, fit.estimates, quantity.index
     if at is None or at in model.held:
         return ends if at is None else ends * np.nan
-    is_collinear = at >= len(model.form.slots) and estimates.status[0] == UNIDENTIFIED and not estimates.has_error[0, at]
+    is_collinear = (
+        at >= len(model.form.slots) and estimates.status[0] == UNIDENTIFIED and not estimates.has_error[0, at]
+    )
     is_entangled = at in redundancy(model.form, tuple(model.held)).entangled and not estimates.detail("draws")
     return np.array([[-np.inf, np.inf]]) if is_collinear or is_entangled else ends
 

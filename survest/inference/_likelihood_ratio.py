@@ -8,15 +8,15 @@ import numpy as np
 from scipy.special import expit, xlogy
 from scipy.stats import chi2
 
+from survest._search._estimates import BOUNDARY
 from survest.data._batch import Batch
 from survest.exceptions import _warn
 from survest.families._distribution import Member
+from survest.families._form import LOCATION
 from survest.inference._fit import Fit, fit_of
 from survest.inference._resampling import Resampling, can_simulate, p_values, replicate, require_simulable
 from survest.methods import MLE
-from survest._search._estimates import BOUNDARY
 from survest.methods._recipe import Recipe
-from survest.families._form import LOCATION
 
 
 class LikelihoodRatio(NamedTuple):
@@ -32,7 +32,11 @@ class LikelihoodRatio(NamedTuple):
 def _is_on_boundary(null: Fit, wider: Recipe) -> bool:
     """Fit the wider family to the null law's own probabilities: it must match them, at a maximum or in a limit."""
     family, wider = null.family, wider._replace(model=replace(wider.model, predictors=(), robust=False))
-    law = Member(family, null.model.split(null.model.rebased(null.estimates.raw, null.X.mean(axis=0)[None])[0][0])[0]) if null.model.predictors else null.baseline
+    law = (
+        Member(family, null.model.split(null.model.rebased(null.estimates.raw, null.X.mean(axis=0)[None])[0][0])[0])
+        if null.model.predictors
+        else null.baseline
+    )
     cuts = np.r_[0.0, law.ppf((1 - law.cure_fraction()) * expit(np.linspace(-7, 7, 25))), np.inf]
     shares = np.diff(np.r_[law.cdf(cuts[:-1]), 1.0])
     ideal = wider.run(Batch(cuts[None, :-1], cuts[None, 1:], None, shares[None]))
@@ -108,7 +112,9 @@ def likelihood_ratio_test(
     if is_regression:
         raise ValueError("A regression keeps no covariates to simulate from. Set n_resamples=0.")
     require_simulable(fits[0].data)
-    replicates, failed = replicate(fits[0], partial(_refit, recipes[0], recipes[1]), Resampling(n_resamples, random_state, n_jobs))
+    replicates, failed = replicate(
+        fits[0], partial(_refit, recipes[0], recipes[1]), Resampling(n_resamples, random_state, n_jobs)
+    )
     # On a boundary many statistics are 0 but for rounding, and must tie.
     return LikelihoodRatio(
         statistic, df, float(p_values(np.array([statistic - 1e-5]), replicates)[0]), "bootstrap", failed

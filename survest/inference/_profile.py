@@ -61,7 +61,11 @@ class Profile:
         best = int(choose(problem, ends)[0])
         if (is_far := abs(ends.x) == FAR).any():  # no walk can come back from a far limit, so one starts at its wall
             walls = abs(within_walls(problem, ends.x[0]))
-            start = Starts(within_walls(problem, ends.x[0])[None], np.where(is_far, -walls, ends.low), np.where(is_far, walls, ends.high))
+            start = Starts(
+                within_walls(problem, ends.x[0])[None],
+                np.where(is_far, -walls, ends.low),
+                np.where(is_far, walls, ends.high),
+            )
             ends = ends.joined(climb(problem, Starts._make(each[:, is_far[0].any(axis=1)] for each in start)))
         self._top, self._root = ends.value[0, best], np.nan_to_num(fit.estimates.root)
         # The region may be in pieces, around other maxima and limits. A higher limit than the fit is degenerate.

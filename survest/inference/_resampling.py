@@ -76,7 +76,9 @@ def simulated(laws: Laws, data: Lifetimes, X: np.ndarray, count: int, random: np
     real = np.arange(failures.sum(axis=1).max()) < failures.sum(axis=1)[:, None]
     times, origins = np.ones(real.shape), np.full(real.shape, rows[0])
     sample, unit = np.divmod(source, len(rows))
-    log_sf = np.broadcast_to(entered, risk.shape).ravel()[source] + np.log1p(-random.random(len(source)) * risk.ravel()[source])
+    log_sf = np.broadcast_to(entered, risk.shape).ravel()[source] + np.log1p(
+        -random.random(len(source)) * risk.ravel()[source]
+    )
     times[real] = np.exp(log_quantile(laws(sample, rows[unit]), Tails(log1mexp(log_sf), log_sf)))
     origins[real] = rows[unit]
     times = np.clip(times, np.maximum(data.entry[origins], 1e-300), 1e300)

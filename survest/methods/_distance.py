@@ -37,7 +37,9 @@ def objection_to_shapes(form: Form) -> str | None:
 
 
 def objection_to_covariates(model: Model) -> str | None:
-    return "it orders the failures under one law, and with covariates each row has its own" if model.predictors else None
+    return (
+        "it orders the failures under one law, and with covariates each row has its own" if model.predictors else None
+    )
 
 
 class _Distance(Method):
@@ -68,7 +70,9 @@ class _Residuals(_Distance):
 
     def _terms(self, problem: Problem) -> Terms:
         links, outline = problem.model.links, problem.outline
-        formula = links.cached(repr(self), lambda: Term(links, lambda row: -0.5 * np.square(self._residual(links.form, row))))
+        formula = links.cached(
+            repr(self), lambda: Term(links, lambda row: -0.5 * np.square(self._residual(links.form, row)))
+        )
         ranks = [rank(problem.batch.lifetimes(sample)) for sample in range(problem.batch.size)]
         y = _padded([np.log(each.times) - centre for each, centre in zip(ranks, outline.centre, strict=True)])
         weight = _padded([self._weights(each, unit) for each, unit in zip(ranks, outline.spread, strict=True)])
@@ -109,7 +113,9 @@ class Percentile(_Residuals):
         return shapes or super()._objection(model, batch)
 
     def _residual(self, form: Form, row: Row) -> Value:
-        return (row.z - form.quantile(Tails.of(row.constant), *row.shapes)) / (row.b if self.residuals == "time" else 1.0)
+        return (row.z - form.quantile(Tails.of(row.constant), *row.shapes)) / (
+            row.b if self.residuals == "time" else 1.0
+        )
 
     def _weights(self, ranks: Ranks, unit: float) -> np.ndarray:
         return np.full(len(ranks.times), unit**-2 if self.residuals == "time" else 1.0)

@@ -38,7 +38,9 @@ class EM(Method):
     def _objection(self, model: Model, batch: Batch) -> str | None:
         if model.predictors and count_of(model.family) is None:
             return f"with covariates it is for families that have a hidden count, and {model.form.name} has none"
-        return "its steps cannot set a coefficient to 0, as the lasso must" if model.penalizer * model.l1_ratio else None
+        return (
+            "its steps cannot set a coefficient to 0, as the lasso must" if model.penalizer * model.l1_ratio else None
+        )
 
     def _estimate(self, problem: Problem, random_state: Any) -> Estimates:
         reduced, runs = identifiable(problem), []
@@ -118,7 +120,10 @@ class _Run:
         """One E-step and its M-step, which keeps to the E-step's kind of compound."""
         low, high = self.low[rows], self.high[rows]
         is_up = (x >= 0) & (high > 0)
-        low, high = np.where(self.signed & is_up, low.clip(1e-9), low), np.where(self.signed & ~is_up, high.clip(max=-1e-9), high)
+        low, high = (
+            np.where(self.signed & is_up, low.clip(1e-9), low),
+            np.where(self.signed & ~is_up, high.clip(max=-1e-9), high),
+        )
         x = x.clip(low, high)
         expected = Expectation(self.problem, x, self.samples[rows])
         return maximise(expected, x, low, high, self.tolerance[rows], max_iterations=12).x

@@ -31,7 +31,7 @@ def model_page(model: Any) -> Any:
 
 
 def regression_page(model: Any) -> Any:
-    figure, (left, right) = page(1, 2, title_of(model), 4.8, max(3.6, 0.25 * model.n_features_in_))
+    figure, (left, right) = page(1, 2, title_of(model), 4.8, max(3.6, 0.25 * len(model.coef_)))
     plot_time_ratios(model, left)
     plot_cox_snell(model, right)
     return figure

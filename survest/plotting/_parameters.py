@@ -77,7 +77,7 @@ def plot_time_ratios(model: Any, ax: Any = None, **style: Any) -> Any:
     `style` is for the points. Later fits on the same axes share the rows of the terms that they have in common.
     """
     canvas = Canvas(ax, f"Time ratio, with {level_of(model)} interval", "", style)
-    ax, ratios = canvas.ax, model.summary.filter(like="exp(coef)").iloc[: model.n_features_in_]
+    ax, ratios = canvas.ax, model.summary.filter(like="exp(coef)").iloc[: len(model.coef_)]
     estimate, lower, upper = ratios.where(ratios.notna().all(axis=1)).to_numpy().T
     terms, earlier = list(map(text, ratios.index)), len(ax.collections)
     rows = list(dict.fromkeys([label.get_text() for label in ax.get_yticklabels() if earlier] + terms))

@@ -1,5 +1,6 @@
 """lifelines' own fitters as candidates. They are judged by our likelihood, so that one table can hold both."""
 
+import threading
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -9,13 +10,16 @@ import numpy as np
 from lifelines.fitters import ParametricUnivariateFitter
 
 from survest.data import Lifetimes
-from survest.estimators._model import Model
+from survest.data._lifetimes import is_right_censored
+from survest.estimators._estimator import Estimator
 from survest.families import Distribution
 from survest.families._law import Law, Tails
 
+_FILTERS = threading.Lock()  # all threads share the warning filters
+
 
 def is_lifelines(estimator: Any) -> bool:
-    return isinstance(estimator, ParametricUnivariateFitter) and not isinstance(estimator, Model)
+    return isinstance(estimator, ParametricUnivariateFitter) and not isinstance(estimator, Estimator)
 
 
 def baselines(data: Lifetimes) -> list[Any]:
@@ -29,8 +33,8 @@ def baselines(data: Lifetimes) -> list[Any]:
 def fit_lifelines(fitter: Any, data: Lifetimes) -> None:
     data = data[(data.weights > 0) & ((data.lower > 0) | (data.upper < np.inf))]
     more = {"entry": np.array(data.entry), "weights": np.array(data.weights)}
-    with warnings.catch_warnings(action="ignore"):
-        if data._is_right_censored:
+    with _FILTERS, warnings.catch_warnings(action="ignore"):
+        if is_right_censored(data):
             fitter.fit(data.durations, data.event_observed, **more)
         else:
             fitter.fit_interval_censoring(np.maximum(data.lower, data.entry), np.array(data.upper), **more)

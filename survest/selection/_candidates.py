@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from copy import deepcopy
 from typing import Any, NamedTuple
@@ -11,15 +10,18 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid
 
+from survest._lifelines import LifetimeFitter
 from survest._likelihood._pointwise import mean_log_likelihood
+from survest._search._estimates import CONVERGED, FAILED
 from survest.data import Lifetimes
-from survest.estimators import AFTRegressor, LifetimeFitter
-from survest.estimators._model import Model
-from survest.exceptions import FitWarning
+from survest.data._frames import take_rows
+from survest.data._lifetimes import reweighted
+from survest.estimators import SurvivalRegressor
+from survest.estimators._estimator import Estimator
+from survest.exceptions import _muted
 from survest.families import Distribution, Family, get_family
-from survest.inference._fit import criteria
-from survest.methods._registry import get_method
-from survest.methods._result import CONVERGED, FAILED
+from survest.inference._fit import criteria, fit_of
+from survest.methods._recipe import get_method, name_of
 from survest.selection._baselines import LifelinesLaw, fit_lifelines, is_lifelines
 
 
@@ -32,8 +34,8 @@ class Sample(NamedTuple):
     def share(self, weights: np.ndarray) -> Sample:
         """The rows that have some of these weights."""
         rows = np.flatnonzero(weights > 0)
-        X = None if self.X is None else self.X.iloc[rows] if hasattr(self.X, "iloc") else self.X[rows]
-        return Sample(self.data._reweighted(weights)[rows], X)
+        X = None if self.X is None else take_rows(self.X, rows)
+        return Sample(reweighted(self.data, weights)[rows], X)
 
 
 class Candidate(NamedTuple):
@@ -43,16 +45,16 @@ class Candidate(NamedTuple):
 
 def candidates(entries: list[Any], param_grid: Any, is_regression: bool, seed: int) -> Iterator[Candidate]:
     """Every entry at every point of the grid. A name that is wrong raises here, before anything is fitted."""
-    kind = AFTRegressor if is_regression else LifetimeFitter
+    kind = SurvivalRegressor if is_regression else LifetimeFitter
     for entry in entries:
         if is_lifelines(entry) and not is_regression:
             yield Candidate(entry, {"family": f"lifelines.{type(entry).__name__}"})
             continue
         if not isinstance(entry, str | Family | kind):
-            kinds = "AFTRegressor" if is_regression else "a fitter of ours, or a parametric fitter of lifelines"
+            kinds = "SurvivalRegressor" if is_regression else "a fitter of ours, or a parametric fitter of lifelines"
             raise ValueError(f"Each of `families` must be a name, a Family or {kinds}, not {entry!r}.")
-        base = entry if isinstance(entry, kind) else kind(entry)
         for point in ParameterGrid(param_grid or {}):
+            base = entry if isinstance(entry, kind) else kind(entry)
             estimator = clone(base).set_params(**clone(point, safe=False))
             get_method(estimator.method)
             if estimator.random_state is None:
@@ -62,16 +64,16 @@ def candidates(entries: list[Any], param_grid: Any, is_regression: bool, seed: i
 
 
 def law(estimator: Any) -> Distribution:
-    return estimator.distribution_ if isinstance(estimator, Model) else LifelinesLaw(estimator)
+    return estimator.distribution_ if isinstance(estimator, Estimator) else LifelinesLaw(estimator)
 
 
 def fitted(estimator: Any, sample: Sample) -> Any:
     """A fitted copy. What it would warn of is in its status and message."""
-    estimator = clone(estimator) if isinstance(estimator, Model) else deepcopy(estimator)
+    estimator = clone(estimator) if isinstance(estimator, Estimator) else deepcopy(estimator)
     if is_lifelines(estimator):
         fit_lifelines(estimator, sample.data)
         return estimator
-    with warnings.catch_warnings(action="ignore", category=FitWarning):
+    with _muted():
         return estimator.fit(sample.data) if sample.X is None else estimator.fit(sample.X, sample.data)
 
 
@@ -83,16 +85,16 @@ def _log_likelihood(estimator: Any, sample: Sample) -> float:
 
 def evaluate(estimator: Any, sample: Sample, folds: list[Any]) -> tuple[Any, dict[str, Any]]:
     """The fitted candidate, or None, and its row of the table. A fold is two sets of weights."""
-    ours, n = isinstance(estimator, Model), sample.data.weights.sum()
+    ours, n = isinstance(estimator, Estimator), sample.data.weights.sum()
     row: dict[str, Any] = {
         "family": get_family(estimator.family).name if ours else f"lifelines.{type(estimator).__name__}",
-        "method": get_method(estimator.method)._name if ours else "mle",
+        "method": name_of(estimator.method) if ours else "mle",
     }
     where = ""
     try:
         model = fitted(estimator, sample)
         if ours:
-            estimates = model._fitted.estimates
+            estimates = fit_of(model).estimates
             k, value = int(estimates.n_parameters[0]), model.log_likelihood_
             row |= {"status": estimates.status[0], "message": estimates.message[0]}
         else:

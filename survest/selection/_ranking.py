@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from survest._search._estimates import BOUNDARY, FAILED
 from survest.inference._fit import CRITERIA
-from survest.methods._result import BOUNDARY, FAILED
 
 _COLUMNS = ["family", "method", "n_parameters", "log_likelihood", *CRITERIA, "delta", "weight", "status", "message"]
 

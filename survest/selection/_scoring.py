@@ -9,8 +9,10 @@ from sklearn.model_selection import BaseCrossValidator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import _num_samples
 
+from survest.data._lifetimes import as_lifetimes
+from survest.data._outcome import read_outcome
 from survest.exceptions import _unknown_name
-from survest.inference._fit import CRITERIA
+from survest.inference._fit import CRITERIA, fit_of
 
 BY_NAME = {name.lower(): name for name in CRITERIA}
 
@@ -52,6 +54,8 @@ def criterion_scorer(criterion: str = "aic") -> Callable[..., float]:
 def _score(criterion: str, estimator: Any, X: Any, y: Any = None) -> float:
     while isinstance(estimator, Pipeline):
         estimator = estimator[-1]
-    if _num_samples(X) != len(estimator._fitted.data):
+    fit = fit_of(getattr(estimator, "best_estimator_", estimator))
+    rows = read_outcome(X, y, None) if fit.matrix is not None else as_lifetimes(X)
+    if not np.array_equal(rows.durations, fit.data.durations):
         raise ValueError("An information criterion belongs to the rows that were fitted. Use cv=WholeSample().")
-    return -estimator._fitted.criteria[criterion]
+    return -fit.criteria[criterion]

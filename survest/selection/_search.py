@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any, Self
@@ -17,15 +16,20 @@ from sklearn.utils._param_validation import HasMethods, Interval
 from survest._likelihood._pointwise import mean_log_likelihood
 from survest._numerics._parallel import generator, run
 from survest.data._lifetimes import as_lifetimes
-from survest.estimators import AFTRegressor, _design
-from survest.estimators._fitter import ROUTED, lifetime_tags, scored_data
-from survest.estimators._model import RANDOM_STATE, NoEstimate
-from survest.estimators._storage import Stored, data_as_plain, data_from_plain
+from survest.data._outcome import is_outcome, read_outcome
+from survest.estimators import SurvivalRegressor
+from survest.estimators._estimator import RANDOM_STATE, NoEstimate
+from survest.estimators._predictions import log_survival_of
+from survest.estimators._record import data_as_plain, data_from_plain
+from survest.estimators._storage import Stored
 from survest.estimators._tables import as_latex, as_markdown
-from survest.exceptions import FitWarning, _unknown_name
+from survest.estimators._univariate import ROUTED, lifetime_tags, scored_data
+from survest.exceptions import _unknown_name, _warn
 from survest.families import Distribution, Family, list_families
-from survest.families._derived import Mixture
-from survest.inference import _goodness
+from survest.families._curves import survival_after
+from survest.families._derived import Averaged
+from survest.inference._fit import Facts
+from survest.inference._statistics import STATISTICS, statistics_of_each
 from survest.plotting._pages import search_page
 from survest.selection import _baselines
 from survest.selection._candidates import Sample, candidates, evaluate, law
@@ -121,19 +125,19 @@ class FamilySearch(Stored):
         entry: ArrayLike | None = None,
         weights: ArrayLike | None = None,
     ) -> Self:
-        """Fit every candidate: to lifetimes as a fitter does, or as ``fit(X, y)`` with the y of `AFTRegressor`."""
+        """Fit every candidate: to lifetimes as a fitter does, or as ``fit(X, y)`` with the y of `SurvivalRegressor`."""
         self._validate_params()
         if (criterion := (BY_NAME | {"cv": "cv_score"}).get(self.criterion.lower())) is None:
             raise _unknown_name("criterion", self.criterion, [*BY_NAME, "cv"])
         entries, random = self._entries(), generator(self.random_state)
-        if _design.is_outcome(event_observed) or any(isinstance(each, AFTRegressor) for each in entries):
+        if (event_observed is not None and is_outcome(event_observed)) or any(
+            isinstance(each, SurvivalRegressor) for each in entries
+        ):
             if self.baselines or entry is not None:
                 raise ValueError(
                     "A regression takes no baselines, and takes late entry as y = Lifetimes(..., entry=...)."
                 )
-            matrix, names = _design.read_covariates(durations)
-            data = _design.read_outcome(durations, event_observed, len(matrix), weights)
-            sample = Sample(data, matrix if names is None else pd.DataFrame(matrix, data._index, names))
+            sample = Sample(read_outcome(durations, event_observed, None, weights), durations)
         else:
             sample = Sample(as_lifetimes(durations, event_observed, entry, weights))
             entries += _baselines.baselines(sample.data) if self.baselines else []
@@ -156,7 +160,7 @@ class FamilySearch(Stored):
             "data": sample.data,
         }
         if message := rows[order[0]]["message"]:
-            warnings.warn(f"The best candidate needs care. {message}", FitWarning, stacklevel=2)
+            _warn(f"The best candidate needs care. {message}")
         return self
 
     def _entries(self) -> list[Any]:
@@ -195,7 +199,7 @@ class FamilySearch(Stored):
     best_params_ = property(lambda self: dict(self._get("best_params")), doc="Its family and its point of the grid.")
     _criterion_name = property(lambda self: self._get("criterion"))
     _data = property(lambda self: self._get("data"))
-    _is_regression = property(lambda self: isinstance(self.best_estimator_, AFTRegressor))
+    _is_regression = property(lambda self: isinstance(self.best_estimator_, SurvivalRegressor))
 
     @property
     def _labels(self) -> list[str]:
@@ -215,7 +219,7 @@ class FamilySearch(Stored):
         if not average:
             return self._laws[0]
         weights = self._weights()
-        return Mixture([self._laws[at] for at in np.flatnonzero(weights)], weights[weights > 0])
+        return Averaged([self._laws[at] for at in np.flatnonzero(weights)], weights[weights > 0])
 
     def _weights(self) -> np.ndarray:
         """If no candidate has any weight, the best stands alone."""
@@ -258,17 +262,17 @@ class FamilySearch(Stored):
         if self._is_regression:
             y = event_observed
             if entry is not None or weights is not None:
-                y = as_lifetimes(_design.read_outcome(durations, y, np.shape(durations)[0], weights), entry=entry)
+                y = as_lifetimes(read_outcome(durations, y, np.shape(durations)[0], weights), entry=entry)
             return self.best_estimator_.score(durations, y, sample_weight)
-        data = scored_data(self._data, durations, event_observed, entry, weights, sample_weight)
+        data = scored_data(Facts.of(self._data), durations, event_observed, entry, weights, sample_weight)
         return mean_log_likelihood(lambda rows: self._laws[0], data)
 
     def table(self, statistics: bool = False) -> pd.DataFrame:
         """A copy of ``results_``; with `statistics`, also ``ks``, ``cvm``, ``ad``, ``w_star`` and ``a_star``."""
         if not statistics:
             return self.results_.copy()
-        values = [_goodness.statistics(each, self._data) for each in self._laws]
-        return self.results_.join(pd.DataFrame(values, columns=list(_goodness.STATISTICS)))
+        values = statistics_of_each(self._laws, self._data)
+        return self.results_.join(pd.DataFrame(values, columns=list(STATISTICS)))
 
     def _printed(self, statistics: bool) -> pd.DataFrame:
         table = self.table(statistics).drop(columns="message").dropna(axis="columns", how="all")
@@ -291,7 +295,7 @@ class FamilySearch(Stored):
 
 
 def _survival(law: Distribution, times: ArrayLike, conditional_after: ArrayLike | None = None) -> np.ndarray:
-    return np.asarray(law._survival_after(times, conditional_after))
+    return survival_after(law, times, conditional_after)
 
 
 def _sample(law: Distribution, n_samples: int = 1, random_state: Any = None) -> np.ndarray:
@@ -300,6 +304,7 @@ def _sample(law: Distribution, n_samples: int = 1, random_state: Any = None) -> 
 
 def _mixed_survival(weighted: list[tuple[Any, float]], X: Any, times: Any, conditional_after: Any = None) -> np.ndarray:
     """Each regression counts by its weight, and by how likely it makes the age that a unit has reached."""
-    shares = softmax([np.log(weight) + model._log_survival(X, conditional_after) for model, weight in weighted], axis=0)
+    reached = [np.log(weight) + log_survival_of(model, X, conditional_after) for model, weight in weighted]
+    shares = softmax(reached, axis=0)
     curves = [model.predict_survival(X, times, conditional_after) for model, _ in weighted]
     return np.einsum("mn,mn...->n...", shares, curves)

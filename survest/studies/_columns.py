@@ -4,40 +4,36 @@ from typing import Any
 
 import numpy as np
 
+from survest._search._estimates import Estimates
 from survest.data._batch import Batch
-from survest.estimators import LifetimeFitter
+from survest.estimators import _univariate
 from survest.families._curves import quiet
-from survest.inference._fit import Recipe
-from survest.methods._registry import require_applicable
-from survest.methods._result import Estimates
+from survest.inference._intervals import value_intervals
+from survest.methods._recipe import Recipe
 
 
 def recipe_of(estimator: Any) -> Recipe:
-    if not isinstance(estimator, LifetimeFitter):
+    if not isinstance(estimator, _univariate.Univariate):
         raise ValueError(f"An estimator here must be a survest fitter, such as WeibullFitter(), not {estimator!r}.")
-    return estimator._recipe()
+    return _univariate.recipe_of(estimator)
 
 
 def estimate(recipe: Recipe, batch: Batch, random_state: Any) -> Estimates:
     """A sample that the method is not defined for gets that reason, and stops no other."""
-    if not recipe.method._objection(recipe.family, batch, recipe.held):
+    if not recipe.objection(batch):
         return recipe.run(batch, random_state)
-    results = Estimates.failed(recipe.family, [""] * batch.size)
-    for sample in range(batch.size):
-        try:
-            require_applicable(recipe.method, recipe.family, batch.take([sample]), recipe.held)
-            results.put([sample], recipe.run(batch.take([sample]), random_state))
-        except ValueError as error:
-            results.message[sample] = str(error)
+    results = Estimates.failed(recipe.model, [recipe.objection(batch.take([at])) or "" for at in range(batch.size)])
+    if len(sound := np.flatnonzero(results.message == "")):
+        results.put(sound, recipe.run(batch.take(sound), random_state))
     return results
 
 
 @quiet
 def columns(recipe: Recipe, estimates: Estimates, alpha: float) -> dict[str, np.ndarray]:
     """For a parameter ``rate_``: that column, ``rate_se``, ``rate_lower`` and ``rate_upper``. Then the outcome."""
-    root, lower, upper = estimates.uncertainty(recipe.family, alpha)
-    parts = {"": estimates.values, "se": np.hypot.reduce(root, axis=2, initial=0.0), "lower": lower, "upper": upper}
-    names = list(enumerate(recipe.family.parameter_names))
+    found = value_intervals(recipe.model, estimates, alpha)
+    parts = {"": estimates.values, "se": found.se, "lower": found.lower, "upper": found.upper}
+    names = list(enumerate(recipe.model.names))
     table = {f"{name}_{suffix}": part[:, at] for suffix, part in parts.items() for at, name in names}
     return table | {
         "log_likelihood": estimates.log_likelihood,

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from survest._numerics._parallel import run
+from survest._search._estimates import Estimates
 from survest.data import Lifetimes, _checks
 from survest.data._batch import Batch
 from survest.exceptions import _unknown_name
-from survest.inference._fit import Recipe
-from survest.methods._result import Estimates
+from survest.methods._recipe import Recipe
 from survest.studies._columns import columns, estimate, recipe_of
 
 
@@ -71,7 +71,7 @@ def fit_groups(
     firsts, chunks = np.cumsum(sizes) - sizes, list(_chunks(recipe, sizes))
     batches = (_padded(lifetimes, order, firsts[chunk], sizes[chunk]) for chunk in chunks)
     tasks = ((recipe, batch, estimator.alpha, estimator.random_state) for batch in batches)
-    table = columns(recipe, Estimates.failed(recipe.family, [reasons.get(at, "") for at in range(len(keys))]), 0.5)
+    table = columns(recipe, Estimates.failed(recipe.model, [reasons.get(at, "") for at in range(len(keys))]), 0.5)
     for chunk, part in zip(chunks, run(_fit, tasks, len(chunks), n_jobs, "groups"), strict=True):
         for name, values in part.items():
             table[name][chunk] = values
@@ -119,7 +119,7 @@ def _chunks(recipe: Recipe, sizes: np.ndarray) -> Iterator[np.ndarray]:
 def _padded(lifetimes: Lifetimes, order: np.ndarray, firsts: np.ndarray, sizes: np.ndarray) -> Batch:
     places = np.arange(sizes.max())
     rows, real = order[firsts[:, None] + np.minimum(places, sizes[:, None] - 1)], places < sizes[:, None]
-    batch = Batch._make(None if column is None else column[rows] for column in lifetimes._columns)
+    batch = Batch.of(lifetimes).take((0, rows))
     return batch if real.all() else batch._replace(weights=batch.counts * real)
 
 

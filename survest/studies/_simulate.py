@@ -10,11 +10,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from survest._numerics._parallel import generator, run, seeds
-from survest.censoring._scheme import Scheme
+from survest.censoring._scheme import Scheme, run_tests, units_of
 from survest.data import _checks
 from survest.data._batch import Batch
 from survest.families._curves import quiet
-from survest.inference._fit import Recipe, curve_of_each
+from survest.inference._fit import curve_of_each, sample_of
+from survest.methods._recipe import Recipe
+from survest.methods.bayes._draws import interval
 from survest.studies._columns import columns, estimate, recipe_of
 from survest.studies._study import CURVES, Study, curve_name
 
@@ -111,7 +113,7 @@ def _labels(items: list[Any]) -> np.ndarray:
 
 def _pieces(design: Any, seed: int, recipe: Recipe, count: int) -> Iterator[tuple[Any, ...]]:
     """For each piece of work: its first replicate; its block's seed and size; and its rows of that block."""
-    n = design._plan.n if isinstance(design, Scheme) else design
+    n = units_of(design) if isinstance(design, Scheme) else design
     block, size = int(np.clip(_BLOCK_ROWS // n, 1, 1000)), max(recipe.samples_at_once(n), 5)
     for start in range(0, count, block):
         for offset in range(0, length := min(block, count - start), size):
@@ -120,7 +122,7 @@ def _pieces(design: Any, seed: int, recipe: Recipe, count: int) -> Iterator[tupl
 
 def _draw(distribution: Any, design: Any, count: int, random: np.random.Generator) -> Batch:
     if isinstance(design, Scheme):
-        batch = design._simulate(distribution, count, random)
+        batch = run_tests(design, distribution, count, random)
     else:
         batch = Batch(lifetimes := distribution.rvs(size=(count, design), random_state=random), lifetimes)
     if np.isinf(batch.lower).any():
@@ -137,14 +139,14 @@ def _fit(
     batch = _draw(distribution, design, block, generator(seed)).take(rows)
     estimates = estimate(recipe, batch, (*seed, 1 + rows.start))
     table = columns(recipe, estimates, alpha)
-    if recipe.method._batch_rows == 0:
+    if recipe.method_name in ("bayes", "e_bayes"):
         shortest = np.full((2, *estimates.values.shape), np.nan)
         for sample in range(batch.size):
-            if (posterior := estimates.detail("posterior", sample)) is not None and posterior._has_draws:
-                shortest[:, sample] = posterior._interval(posterior._values, posterior._weights, "hpd", alpha)
-        for at, name in enumerate(recipe.family.parameter_names):
+            if (draws := sample_of(estimates, sample)) is not None:
+                shortest[:, sample] = interval(draws.values, draws.weights, "hpd", alpha)
+        for at, name in enumerate(recipe.model.names):
             table[f"{name}_hpd_lower"], table[f"{name}_hpd_upper"] = shortest[:, :, at]
     for label, curve in CURVES.items() if len(times) else ():
-        values = curve_of_each(recipe.family, estimates, curve, np.tile(times, (batch.size, 1)))
+        values = curve_of_each(recipe.model, estimates, curve, np.tile(times, (batch.size, 1)))
         table |= {curve_name(label, time): column for time, column in zip(times, values.T, strict=True)}
     return table

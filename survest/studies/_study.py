@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from survest._likelihood._rank import redundancy
+from survest._search._estimates import BOUNDARY, FAILED
 from survest.families._curves import quiet
-from survest.families._distribution import Member
-from survest.inference._fit import Recipe
-from survest.methods._result import BOUNDARY, FAILED
+from survest.families._distribution import parameters_of
+from survest.methods._recipe import Recipe
 from survest.plotting._canvas import COLOURS, axes, legend, text
 
 CURVES = {"survival": "sf", "density": "pdf"}
@@ -104,9 +104,9 @@ def _errors(name: str, values: np.ndarray, true: float) -> dict[str, Any]:
 
 def _parameters(part: pd.DataFrame, truth: Any, recipe: Recipe) -> Iterator[dict[str, Any]]:
     """A parameter has a true value only if the estimator's family is the truth's, and the data can tell it."""
-    family, used = recipe.family, ~part["status"].isin([FAILED, BOUNDARY]).to_numpy()
-    known = truth._given if isinstance(truth, Member) and truth._family == family else None
-    entangled = redundancy(family, tuple(sorted(recipe.held))).entangled if recipe.method._needs_a_maximum else ()
+    family, used = recipe.model.family, ~part["status"].isin([FAILED, BOUNDARY]).to_numpy()
+    known = parameters_of(truth, family)
+    entangled = redundancy(recipe.model.form, tuple(recipe.model.held)).entangled if recipe.needs_a_maximum else ()
     for index, name in enumerate(family.parameter_names):
         true = known[name] if known and index not in entangled else np.nan
         row = _errors(f"{name}_", part[f"{name}_"].to_numpy()[used], true)

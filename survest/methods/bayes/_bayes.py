@@ -71,9 +71,15 @@ class Sampled(Method):
             results.say(0, message, BOUNDARY)
         if entangled := redundancy(model.form, problem.chart.fixed).entangled:
             names = listed([model.names[index] for index in entangled])
-            results.say(0, f"In {model.form.name}, {names} act only in combination: the priors alone tell them apart.", UNIDENTIFIED)
+            results.say(
+                0,
+                f"In {model.form.name}, {names} act only in combination: the priors alone tell them apart.",
+                UNIDENTIFIED,
+            )
         if not (np.isfinite(problem.batch.upper) & (problem.batch.counts > 0)).any() and not self.priors:
-            results.say(0, "With no failures the result rests on the priors, and the default ones are vague: give your own.")
+            results.say(
+                0, "With no failures the result rests on the priors, and the default ones are vague: give your own."
+            )
         if problem.batch.clusters is not None:
             results.say(0, "The posterior takes the rows as independent, and ignores their clusters. Use method='mle'.")
         if central.is_sample:
@@ -185,7 +191,11 @@ class Bayes(Sampled):
         if self.sampler == "lindley":
             if self.loss == "absolute":
                 return "Lindley's approximation has no draws, so no median for the absolute loss; use sampler='mcmc'"
-            if model.form.threshold or redundancy(model.form, tuple(model.held)).spare or model.penalizer * model.l1_ratio:
+            if (
+                model.form.threshold
+                or redundancy(model.form, tuple(model.held)).spare
+                or model.penalizer * model.l1_ratio
+            ):
                 return "Lindley's approximation needs a smooth, single maximum of the likelihood; use sampler='mcmc'"
         return super()._objection(model, batch)
 

@@ -10,11 +10,11 @@ from scipy.stats import qmc
 from sklearn.utils._param_validation import Interval, StrOptions
 
 from survest._likelihood._problem import Problem
+from survest._search._estimates import Estimates
 from survest.families._parameters import POSITIVE, UNIT
 from survest.methods.bayes._bayes import Sampled, drawn
 from survest.methods.bayes._priors import BetaPrior, GammaPrior, LinkedPrior, LogPosterior, link_priors
 from survest.methods.bayes._proposal import Proposal, modes, normalised
-from survest._search._estimates import Estimates
 from survest.methods.bayes._samplers import weighted_draws
 
 # b/s, from a uniform variable.

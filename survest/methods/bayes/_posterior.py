@@ -61,8 +61,14 @@ class Posterior:
         if "_draws" not in state:  # as version 1 pickled it
             columns, data = tuple(state["_columns"]), state["_data"]
             model = Model(state["_family"], predictors=(Predictor(None, columns),) if columns else ())
-            draws = Draws(model, *(state[f"_{name}"] for name in ("raw", "weights", "sampler", "loss", "linex", "tilted")))
-            state = {"_draws": draws, "_data": data, "_X": state["_covariates"] if columns else np.empty((len(data), 0))}
+            draws = Draws(
+                model, *(state[f"_{name}"] for name in ("raw", "weights", "sampler", "loss", "linex", "tilted"))
+            )
+            state = {
+                "_draws": draws,
+                "_data": data,
+                "_X": state["_covariates"] if columns else np.empty((len(data), 0)),
+            }
         self.__dict__.update(state)
 
     @property

@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from survest._search._climb import Summits, climb
+from survest._search._global import distinct
 from survest._search._starts import starts, with_effects
 from survest.exceptions import NoEstimateError
 from survest.methods.bayes._priors import LogPosterior
-from survest._search._climb import Summits, climb
-from survest._search._global import distinct
 
 _DF = 5.0
 # Takes draws and their log proposal density; gives log importance weights.

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from survest._search._climb import Summits
 from survest.methods.bayes._draws import CHAINS
 from survest.methods.bayes._priors import LogPosterior
 from survest.methods.bayes._proposal import Proposal, Weigh, normalised
-from survest._search._climb import Summits
 
 _WARM_UP = 20  # chains start from an importance sample, which is already close to the posterior
 

@@ -6,39 +6,20 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.metadata_routing import UNUSED
 
-from survest._likelihood._pointwise import mean_log_likelihood
+from survest._lifelines._surface import LifelinesSurface, as_timeline
 from survest.data import Lifetimes, _checks
-from survest.data._lifetimes import as_lifetimes
-from survest.estimators._lifelines import LifelinesSurface, as_timeline
-from survest.estimators._model import checked_alpha, warn_if_lacking
+from survest.data._lifetimes import as_lifetimes, left_censored
+from survest.estimators._estimator import checked_alpha, fit_by
+from survest.estimators._univariate import ROUTED, scored_data
+from survest.exceptions import _warn
 from survest.families import Family
-from survest.inference import _goodness, _intervals
-from survest.inference._fit import Fit, Recipe
 from survest.methods._method import Method
-from survest.plotting._pages import model_page
 
-ROUTED = {"durations": UNUSED, "event_observed": UNUSED, "entry": True, "weights": True}
+Bounds = Mapping[str, tuple[float | None, float | None]]
 _LIFELINES_OPTIONS = ("timeline", "label", "alpha", "ci_labels", "show_progress", "initial_point", "fit_options")
-
-
-def lifetime_tags(tags: Any) -> Any:
-    tags.estimator_type = "density_estimator"
-    tags.input_tags.one_d_array = tags.input_tags.positive_only = True
-    return tags
-
-
-def scored_data(training: Lifetimes, durations: Any, event_observed: Any, entry: Any, *weights: Any) -> Lifetimes:
-    """The rows to score, with a warning if they lack something that the training rows had."""
-    data = as_lifetimes(durations, event_observed, entry)
-    for each in weights:
-        data = as_lifetimes(data, weights=each)
-    is_bare = not isinstance(durations, Lifetimes) and not getattr(getattr(durations, "dtype", None), "names", None)
-    warn_if_lacking(training, data, is_bare and event_observed is None, is_bare and entry is None)
-    return data
 
 
 class LifetimeFitter(LifelinesSurface):
@@ -53,6 +34,8 @@ class LifetimeFitter(LifelinesSurface):
         from `survest.methods`.
     fixed : mapping, optional
         Parameters to hold at given values.
+    bounds : mapping, optional
+        For some parameters, ``(low, high)``, with None for an open end. A Bayesian fit's prior is cut off there.
     alpha : float
         Intervals and bands have the level 1 − alpha.
     label : str, optional
@@ -91,6 +74,7 @@ class LifetimeFitter(LifelinesSurface):
         *,
         method: str | Method = "mle",
         fixed: Mapping[str, float] | None = None,
+        bounds: Bounds | None = None,
         alpha: float = 0.05,
         label: str | None = None,
         random_state: Any = None,
@@ -98,13 +82,10 @@ class LifetimeFitter(LifelinesSurface):
         self.family = family
         self.method = method
         self.fixed = fixed
+        self.bounds = bounds
         self.alpha = alpha
         self.label = label
         self.random_state = random_state
-
-    def _recipe(self) -> Recipe:
-        self._validate_params()
-        return Recipe.of(self.family, self.method, self.fixed)
 
     def fit(
         self,
@@ -171,7 +152,7 @@ class LifetimeFitter(LifelinesSurface):
         """As `fit`, but a row with ``event_observed`` 0 failed at some time before its duration."""
         if isinstance(durations, Lifetimes):
             return self.fit(durations, event_observed, timeline, label, alpha, ci_labels, show_progress, entry, weights)
-        data = Lifetimes._left_censored(durations, event_observed, entry, weights)
+        data = left_censored(durations, event_observed, entry, weights)
         return self._fit_lifetimes(data, "left", timeline, label, alpha, ci_labels, show_progress)
 
     def fit_interval_censoring(
@@ -220,10 +201,10 @@ class LifetimeFitter(LifelinesSurface):
             "ci_labels": None if ci_labels is None else list(ci_labels),
         }
         recipe = self._recipe()
-        self._adopt(Fit(recipe, data, self._estimate(recipe, data)), options)
+        self._adopt(fit_by(recipe, data, None, self.random_state), options)
         if show_progress:
-            print(f"{recipe.family.name}: {self.diagnostics_.status}, log-likelihood {self.log_likelihood_:.4f}")
-        self._warn(stacklevel=3)
+            print(f"{recipe.model.family.name}: {self.diagnostics_.status}, log-likelihood {self.log_likelihood_:.4f}")
+        _warn(self._fitted.estimates.message[0])
         return self
 
     def score(
@@ -242,101 +223,7 @@ class LifetimeFitter(LifelinesSurface):
         """
         fit = self._fitted
         if self._fit_options["censoring"] == "left" and event_observed is not None:
-            durations = Lifetimes._left_censored(durations, event_observed, entry, weights)
+            durations = left_censored(durations, event_observed, entry, weights)
             event_observed = entry = weights = None
-        data = scored_data(fit.data, durations, event_observed, entry, weights, sample_weight)
-        return mean_log_likelihood(lambda rows: fit.law, data)
-
-    def predict_survival(self, times: ArrayLike, conditional_after: ArrayLike | None = None) -> np.ndarray:
-        """The probability of surviving each time, shaped like `times`.
-
-        Parameters
-        ----------
-        times : array-like
-        conditional_after : array-like, optional
-            The age that a unit has already reached. `times` are then counted from that age, as in lifelines.
-        """
-        _checks.require_same_order(times=times, conditional_after=conditional_after)
-        return np.asarray(self.distribution_._survival_after(times, conditional_after))
-
-    def sample(self, n_samples: int = 1, random_state: Any = None) -> np.ndarray:
-        """Lifetimes drawn from the fitted law; inf for a cured unit."""
-        return self.distribution_.rvs(n_samples, self._seed(random_state))
-
-    def confidence_intervals(
-        self,
-        method: str = "wald",
-        *,
-        quantiles: ArrayLike | None = None,
-        times: ArrayLike | None = None,
-        mean: bool = False,
-        alpha: float | None = None,
-        n_resamples: int = 999,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-    ) -> pd.DataFrame:
-        """Intervals for the parameters, and for any quantiles, survival probabilities and the mean.
-
-        Parameters
-        ----------
-        method : {"wald", "profile", "bootstrap"}
-            "wald" gives the intervals of `summary`, which for a Bayesian fit are the equal-tailed ones. A "profile"
-            that never closes gives an infinite bound. The "bootstrap" refits by the model's own method.
-        quantiles : array-like, optional
-            Shares that have failed: 0.1 gives the row "quantile(0.1)".
-        times : array-like, optional
-            100 gives the row "survival(100)".
-        mean : bool
-            Add the row "mean".
-        alpha : float, optional
-            By default the model's.
-        n_resamples, random_state, n_jobs
-            For the bootstrap. The frame's ``attrs["n_failed"]`` counts the replicates that had no estimate.
-
-        Returns
-        -------
-        DataFrame
-            With the columns ``lower`` and ``upper``.
-        """
-        resampling = n_resamples, self._seed(random_state), n_jobs
-        asked = quantiles, times, mean
-        return _intervals.confidence_intervals(self._fitted, method, asked, self._alpha(alpha), *resampling)
-
-    def credible_intervals(
-        self,
-        kind: str = "hpd",
-        *,
-        quantiles: ArrayLike | None = None,
-        times: ArrayLike | None = None,
-        mean: bool = False,
-        alpha: float | None = None,
-    ) -> pd.DataFrame:
-        """A Bayesian fit's "hpd" (shortest) or "equal_tail" intervals, with the rows of `confidence_intervals`."""
-        return _intervals.credible_intervals(self.posterior_, (quantiles, times, mean), kind, self._alpha(alpha))
-
-    def goodness_of_fit(
-        self, n_resamples: int = 0, *, random_state: Any = None, n_jobs: int | None = None
-    ) -> pd.DataFrame:
-        """Kolmogorov–Smirnov, Cramér–von Mises, Anderson–Darling, and Chen and Balakrishnan's W* and A*.
-
-        Parameters
-        ----------
-        n_resamples : int
-            The size of the parametric bootstrap that gives the p-values. With 0 they are NaN.
-        random_state, n_jobs
-            For the bootstrap.
-
-        Returns
-        -------
-        DataFrame
-            The rows ``ks``, ``cvm``, ``ad``, ``w_star`` and ``a_star``, with ``statistic`` and ``p_value``. The last
-            two rows are NaN under censoring or late entry.
-        """
-        return _goodness.goodness_of_fit(self._fitted, n_resamples, self._seed(random_state), n_jobs)
-
-    def plot_diagnostics(self) -> Any:
-        """A page of plots of the fit against its data, as a matplotlib Figure."""
-        return model_page(self)
-
-    def __sklearn_tags__(self) -> Any:
-        return lifetime_tags(super().__sklearn_tags__())
+        data = scored_data(fit.facts, durations, event_observed, entry, weights, sample_weight)
+        return fit.score(data, np.empty((len(data), 0)))

@@ -6,7 +6,7 @@ from typing import Any
 
 from sklearn.utils._param_validation import Interval
 
-from survest.estimators._fitter import LifetimeFitter
+from survest._lifelines._fitter import Bounds, LifetimeFitter
 from survest.families import Family, get_family
 from survest.methods._method import Method
 
@@ -19,12 +19,14 @@ class _NamedFitter(LifetimeFitter):
         *,
         method: str | Method = "mle",
         fixed: Mapping[str, float] | None = None,
+        bounds: Bounds | None = None,
         random_state: Any = None,
     ) -> None:
         self.alpha = alpha
         self.label = label
         self.method = method
         self.fixed = fixed
+        self.bounds = bounds
         self.random_state = random_state
 
 
@@ -113,9 +115,10 @@ class InverseWeibullBinomialFitter(_NamedFitter):
         m: int = 5,
         method: str | Method = "mle",
         fixed: Mapping[str, float] | None = None,
+        bounds: Bounds | None = None,
         random_state: Any = None,
     ) -> None:
-        super().__init__(alpha, label, method=method, fixed=fixed, random_state=random_state)
+        super().__init__(alpha, label, method=method, fixed=fixed, bounds=bounds, random_state=random_state)
         self.m = m
 
     @property

@@ -9,10 +9,15 @@ import numpy as np
 import pandas as pd
 from lifelines.fitters import KnownModelParametricUnivariateFitter
 from lifelines.utils import CensoringType, survival_table_from_events
+from sklearn.exceptions import NotFittedError
 
 from survest.data import Lifetimes, _checks
-from survest.estimators._model import Model
-from survest.families._curves import quiet
+from survest.data._lifetimes import is_right_censored
+from survest.estimators._summary import compared_to
+from survest.estimators._univariate import Univariate
+from survest.families._curves import quiet, remaining_life
+from survest.inference._intervals import band
+from survest.methods._recipe import Recipe
 
 # lifelines' name for each curve, and a distribution's.
 _CURVES = {
@@ -47,21 +52,22 @@ def _surface(name: str) -> tuple[Any, ...]:
     def on_timeline(self: LifelinesSurface) -> pd.DataFrame:
         return at_times(self, self.timeline).to_frame()
 
-    def band(self: LifelinesSurface) -> pd.DataFrame:
+    def ends(self: LifelinesSurface) -> pd.DataFrame:
         timeline, alpha = self.timeline, self._alpha()
         labels = self._fit_options["ci_labels"] or [f"{self.label}_{end}_{1 - alpha:g}" for end in ("lower", "upper")]
-        return pd.DataFrame(self._fitted.band(curve, timeline, alpha).T, index=timeline, columns=labels)
+        found = band(self._fitted, name.removesuffix("_function"), timeline, alpha)
+        return pd.DataFrame(np.transpose([found.lower, found.upper]), index=timeline, columns=labels)
 
     def formula(self: LifelinesSurface, params: Any, times: Any) -> np.ndarray:
         return getattr(self._fitted.family(*params), curve)(times)
 
     at_times.__name__, formula.__name__ = f"{name}_at_times", f"_{name}"
     at_times.__doc__ = f"The {words} at the given times, as a Series named `label`."
-    frames = property(on_timeline, doc=f"The {words} on the timeline."), property(band, doc=f"A band for the {words}.")
+    frames = property(on_timeline, doc=f"The {words} on the timeline."), property(ends, doc=f"A band for the {words}.")
     return at_times, *frames, formula
 
 
-class LifelinesSurface(Model, KnownModelParametricUnivariateFitter):
+class LifelinesSurface(Univariate, KnownModelParametricUnivariateFitter):
     """lifelines' utilities check `isinstance`. Its `plot_*`, `subtract` and `divide` work on these frames."""
 
     _estimate_name = "cumulative_hazard_"
@@ -88,7 +94,30 @@ class LifelinesSurface(Model, KnownModelParametricUnivariateFitter):
 
     def _compute_variance_of_transform(self, transform: Callable[..., Any], timeline: Any = None) -> pd.Series:
         times = self.timeline if timeline is None else _column(timeline)
-        return pd.Series(self._fitted.variance(_CURVES[transform.__name__[1:]], times.astype(float)), index=times)
+        curve = transform.__name__[1:].removesuffix("_function")
+        return pd.Series(band(self._fitted, curve, times, self._alpha()).se ** 2, index=times)
+
+    def _recipe(self) -> Recipe:
+        for name in _CURVES:
+            if getattr(type(self), f"_{name}") is not getattr(LifelinesSurface, f"_{name}"):
+                raise TypeError(
+                    f"{type(self).__name__} overrides _{name}, which survest does not fit by. Write the formula in a "
+                    "subclass of survest.families.Family, and fit LifetimeFitter(family)."
+                )
+        return super()._recipe()
+
+    @property
+    def _fitted_parameter_names(self) -> list[str]:
+        if self._fit_result is None:  # lifelines' MixtureCureFitter asks this of its base
+            raise NotFittedError(
+                "lifelines cannot fit by a survest fitter's formulas. For a cure model, use survest's own "
+                "MixtureCureFitter, or LifetimeFitter(Cure(family)) with Cure from survest.families."
+            )
+        return self._parameter_labels
+
+    @property
+    def _compare_to_values(self) -> np.ndarray:
+        return compared_to(self._fitted.model)
 
     # In lifelines `label` names the fitted columns; for scikit-learn it must stay what the constructor was given.
 
@@ -110,9 +139,9 @@ class LifelinesSurface(Model, KnownModelParametricUnivariateFitter):
         return params | {"label": self._given_label} if "label" in params else params
 
     @property
-    def _plot_label(self) -> str:
+    def _own_label(self) -> Any:
         """For our own plots, which need no default label to tell a fit from its data."""
-        return self._fit_options["label"] or self._given_label or "Fit"
+        return self._fit_options["label"] or self._given_label
 
     @property
     def _label(self) -> Any:
@@ -125,7 +154,7 @@ class LifelinesSurface(Model, KnownModelParametricUnivariateFitter):
         if self._fit_result is None:
             return type(self).__name__
         family = self._fitted.family
-        words = family.name.title().replace("_", "") if family._catalogue_entry else family.name
+        words = family.name.title().replace("_", "") if self._fitted.model.form.catalogue_entry else family.name
         return f"{_CAMEL_CASE.get(family.name, words)}Fitter"
 
     @property
@@ -133,7 +162,8 @@ class LifelinesSurface(Model, KnownModelParametricUnivariateFitter):
         if self._fit_result is None:
             return None
         return CensoringType(
-            self._fit_options["censoring"] or ("right" if self._rows_fitted._is_right_censored else "interval")
+            self._fit_options["censoring"]
+            or ("right" if self._fitted.facts.kinds.keys() <= {"exact", "right-censored"} else "interval")
         )
 
     @property
@@ -155,9 +185,12 @@ class LifelinesSurface(Model, KnownModelParametricUnivariateFitter):
     @property
     def timeline(self) -> np.ndarray:
         """The times at which the fitted curves are given."""
-        data, times = self._rows_fitted, self.durations
+        fit = self._fitted
         if self._fit_options["timeline"] is not None:
             return self._fit_options["timeline"].copy()
+        if fit.rows is None:
+            return np.linspace(0, fit.facts.last, 501)[1:]
+        data, times = self._rows_fitted, self.durations
         if self._censoring_type is CensoringType.INTERVAL and data.lower.any():
             times = np.where(data.lower > 0, data.lower, 1e-20 * min(1.0, data.lower.max()))
         return np.linspace(times.min(), times.max(), min(len(times), 500))
@@ -169,7 +202,7 @@ class LifelinesSurface(Model, KnownModelParametricUnivariateFitter):
     @property
     def event_table(self) -> pd.DataFrame | None:
         """Entries, events, censorings and the number at risk at each time; None but for right censoring."""
-        if not self._rows_fitted._is_right_censored or self._censoring_type is not CensoringType.RIGHT:
+        if not is_right_censored(self._rows_fitted) or self._censoring_type is not CensoringType.RIGHT:
             return None
         return survival_table_from_events(self.durations, self.event_observed, self.entry, weights=self.weights)
 
@@ -187,4 +220,4 @@ class LifelinesSurface(Model, KnownModelParametricUnivariateFitter):
     def conditional_time_to_event_(self) -> pd.DataFrame:
         """The median of the life that is left, at each age on the timeline."""
         name, ages = f"{self.label} - Conditional median duration remaining to event", self.timeline
-        return pd.DataFrame({name: self.distribution_._remaining_life(0.5, ages)}, index=ages)
+        return pd.DataFrame({name: remaining_life(self.distribution_, 0.5, ages)}, index=ages)

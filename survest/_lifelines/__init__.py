@@ -1,0 +1,35 @@
+"""lifelines' signatures, frames and class names, as a thin layer over the estimators."""
+
+from survest._lifelines._fitter import LifetimeFitter
+from survest._lifelines._named import (
+    ExponentialFitter,
+    ExponentialInverseWeibullLogarithmicFitter,
+    GeneralizedGammaFitter,
+    GeneralizedInvertedExponentialFitter,
+    InverseWeibullBinomialFitter,
+    InverseWeibullFitter,
+    InverseWeibullGeometricFitter,
+    InverseWeibullLogarithmicFitter,
+    InverseWeibullPoissonFitter,
+    LogLogisticFitter,
+    LogNormalFitter,
+    PowerInverseWeibullLogarithmicFitter,
+    WeibullFitter,
+)
+
+__all__ = [
+    "ExponentialFitter",
+    "ExponentialInverseWeibullLogarithmicFitter",
+    "GeneralizedGammaFitter",
+    "GeneralizedInvertedExponentialFitter",
+    "InverseWeibullBinomialFitter",
+    "InverseWeibullFitter",
+    "InverseWeibullGeometricFitter",
+    "InverseWeibullLogarithmicFitter",
+    "InverseWeibullPoissonFitter",
+    "LifetimeFitter",
+    "LogLogisticFitter",
+    "LogNormalFitter",
+    "PowerInverseWeibullLogarithmicFitter",
+    "WeibullFitter",
+]
