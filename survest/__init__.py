@@ -33,9 +33,18 @@ _HOMES = {
     "LogNormalFitter": "_lifelines",
     "PowerInverseWeibullLogarithmicFitter": "_lifelines",
     "WeibullFitter": "_lifelines",
+    "GeneralizedGammaRegressionFitter": "_lifelines",
+    "LogLogisticAFTFitter": "_lifelines",
+    "LogNormalAFTFitter": "_lifelines",
+    "MixtureCureFitter": "_lifelines",
+    "PiecewiseExponentialFitter": "_lifelines",
+    "SplineFitter": "_lifelines",
+    "WeibullAFTFitter": "_lifelines",
+    "CompetingRisks": "estimators",
     "from_json": "estimators",
     "FamilySearch": "selection",
     "fit_groups": "studies",
+    "fit_partitioned": "studies",
     "simulate": "studies",
 }
 _MODULES = ("censoring", "datasets", "exceptions", "families", "io", "methods", "plotting", "selection")

@@ -5,6 +5,7 @@ from scipy import stats
 
 from survest import WeibullFitter
 from survest.censoring import GeneralizedProgressiveHybrid, Hybrid, Progressive, ProgressiveHybrid, TypeI, TypeII
+from survest.censoring._scheme import run_tests
 from survest.families import get_family
 from tests.support import table
 
@@ -43,7 +44,7 @@ def test_a_simulated_test_is_one_that_could_be_recorded(scheme):
 
 def test_progressive_spacings_are_exponential():
     removals = np.array([2, 0, 3, 1])
-    batch = Progressive(removals)._simulate(EXPONENTIAL, 5000, np.random.default_rng(0))
+    batch = run_tests(Progressive(removals), EXPONENTIAL, 5000, np.random.default_rng(0))
     failures = np.sort(batch.upper, axis=1)[:, :4]
     spacings = np.diff(failures, prepend=0) * np.cumsum((removals + 1)[::-1])[::-1]
     assert stats.kstest(spacings, "expon").pvalue.min() > 1e-3
@@ -54,7 +55,7 @@ def test_each_case_comes_as_often_as_it_should():
     """The third failure is a sum of exponentials with the rates 6, 4 and 3."""
     scheme, rates = GeneralizedProgressiveHybrid([1, 0, 2], 0.5, 1.0), np.array([6, 4, 3])
     later = [np.dot([2, -9, 8], np.exp(-rates * time)) for time in (0.5, 1.0)]
-    batch = scheme._simulate(EXPONENTIAL, 20_000, np.random.default_rng(0))
+    batch = run_tests(scheme, EXPONENTIAL, 20_000, np.random.default_rng(0))
     third = np.sort(batch.upper, axis=1)[:, 2]
     assert_allclose([np.mean(third > 0.5), np.mean(third == np.inf)], later, atol=0.012)
     assert ((batch.upper < np.inf).sum(axis=1)[third < 0.5] > 3).any()

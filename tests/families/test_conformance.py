@@ -8,9 +8,11 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from survest import Lifetimes, families
+from survest._likelihood._model import Model
 from survest._likelihood._problem import Problem
 from survest.data._batch import Batch
 from survest.families import GQLogarithmic, PowerSeries, get_family, list_families
+from survest.families._family import form_of
 from tests.support import LinearHazard, censored, quiet_fit
 
 GENERATORS = "identity", "exponentiated", "kumaraswamy", "exponentiated_kumaraswamy", "odds_ratio"
@@ -29,7 +31,7 @@ KINDS = "complete", "right", "left", "interval", "entry"
 
 
 def member(family):
-    values = zip(family._parameters, [1.7, 1.3, 2.2, 1.6, 1.2], strict=False)
+    values = zip(form_of(family).parameters, [1.7, 1.3, 2.2, 1.6, 1.2], strict=False)
     return family(*(value if each.domain.high > 1 else 0.4 for each, value in values))
 
 
@@ -47,7 +49,7 @@ def test_the_density_integrates_to_the_cdf(family):
 
 def test_quantiles_round_trip_in_both_tails(family):
     law, shares = member(family), np.array([1e-30, 1e-15, 1e-6, 0.01, 0.3])
-    early = shares[2:] if family._threshold else shares  # a time just past a threshold has too few digits
+    early = shares[2:] if form_of(family).threshold else shares  # a time just past a threshold has too few digits
     assert_allclose(law.cdf(law.ppf(early)), early, rtol=1e-8)
     reachable = shares > law.cure_fraction()
     assert_allclose(law.sf(law.isf(shares[reachable])), shares[reachable], rtol=1e-8)
@@ -76,7 +78,7 @@ def test_derivatives_match_differences(family):
         np.concatenate([getattr(part, name) for part in parts]) for name in ("lower", "upper", "entry")
     )
     with np.errstate(all="ignore"):
-        problem = Problem(family, Batch.of(Lifetimes.from_intervals(lower, upper, entry=entry)))
+        problem = Problem(Model(family), Batch.of(Lifetimes.from_intervals(lower, upper, entry=entry)))
         first = np.zeros(problem.size, dtype=np.intp)
         x, steps = problem.coordinates(law._raw[None], first[:1]) - 0.05, 1e-4 * np.eye(problem.size)
         _, (gradient,), (hessian,) = problem(x, first[:1])
@@ -93,20 +95,20 @@ def test_the_truth_is_recovered(family, kind):
     model = quiet_fit(family, data)
     truth = quiet_fit(family, data, fixed=law._given)
     gain = 2 * (model.log_likelihood_ - truth.log_likelihood_)
-    assert -1e-6 < gain < stats.chi2.isf(1e-4, len(family._slots) + bool(family._threshold))
+    assert -1e-6 < gain < stats.chi2.isf(1e-4, len(family.parameter_names) + bool(form_of(family).threshold))
     assert model.score(data) * len(data) == pytest.approx(model.log_likelihood_, abs=1e-6)
     if model.diagnostics_.status == "converged":
         assert quiet_fit(family, data, fixed=model.params_.to_dict()).log_likelihood_ == pytest.approx(
             model.log_likelihood_, abs=1e-5
         )
-    if not family._shapes:  # with a shape there may be a second maximum, and then Wald errors are no guide
+    if not form_of(family).shapes:  # with a shape there may be a second maximum, and then Wald errors are no guide
         assert not (abs(model.params_ - list(law._given.values())) > 4 * model.summary["se(coef)"]).any()
     assert_allclose(model.predict_survival(law.ppf([0.2, 0.35])), [0.8, 0.65], atol=0.06)
 
 
 @pytest.mark.parametrize("unit", [1e-11, 1e18])
 def test_the_unit_of_time_does_not_matter(family, unit):
-    if 0 not in family._slots:
+    if not form_of(family).has_scale:
         pytest.skip("it has no scale")
     random = np.random.default_rng(2)
     data = censored("right", member(family).rvs(150, random), random)

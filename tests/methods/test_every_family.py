@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 from survest import from_json
 from survest.censoring import TypeI
 from survest.families import get_family, list_families
-from survest.methods._registry import METHODS
+from survest.families._family import form_of
+from survest.methods._recipe import METHODS
 from tests.support import quiet_fit, sample
 
 QUICK = "weibull", "gamma", "pareto", "lindley", "IWP", "PIW-L"
@@ -21,7 +22,7 @@ def test_fits_or_refuses(name, method):
     """On a sample from the family itself, since methods need not agree on a wrong model."""
     family, truth = get_family(name), quiet_fit(name, sample("repair_times")).distribution_
     data = TypeI(150, float(truth.ppf(0.85))).simulate(truth, random_state=0)
-    if method == "two_percentile" and family._shapes:
+    if method == "two_percentile" and form_of(family).shapes:
         with pytest.raises(ValueError, match="These methods do"):
             quiet_fit(name, data, method=method)
         return

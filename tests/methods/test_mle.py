@@ -6,10 +6,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from survest import InverseWeibullFitter, LifetimeFitter, Lifetimes, WeibullFitter
-from survest._likelihood import _starts
+from survest._search import _global, _starts
 from survest.exceptions import FitWarning
 from survest.families import Exponentiated, get_family
-from survest.methods import _search
 from tests import brute_force
 from tests.support import censored, quiet_fit, reference, row_name, sample
 
