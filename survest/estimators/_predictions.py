@@ -17,6 +17,7 @@ from survest.estimators._estimator import Estimator, warn_if_lacking
 from survest.estimators._questions import Settings
 from survest.families._curves import probabilities, quiet, remaining_life, survival_after
 from survest.families._distribution import area
+from survest.inference._regression import residuals, training_concordance
 
 
 class Predicting(Estimator):
@@ -111,6 +112,22 @@ class Predicting(Estimator):
         no_entry = not isinstance(y, Lifetimes) and columns_of(data).entry is None
         warn_if_lacking(self._fitted.facts, data, not is_outcome(y), no_entry)
         return self._fitted.score(data, matrix)
+
+    @property
+    def concordance_index_(self) -> float:
+        """Harrell's C on the training rows: the share of the pairs of known order that `predict` orders rightly."""
+        return training_concordance(self._fitted)
+
+    def residuals(self, kind: str = "martingale") -> np.ndarray:
+        """A residual for each training row, whatever its weight. A positive one failed earlier than the model expects.
+
+        Parameters
+        ----------
+        kind : {"martingale", "deviance"}
+            The events seen less the hazard met since entry, or its expectation where the failure lies in an interval;
+            or that made more symmetric, to show outliers.
+        """
+        return residuals(self._fitted, kind)
 
     @quiet
     def cox_snell_residuals(self) -> Lifetimes:
