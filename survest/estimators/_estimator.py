@@ -21,6 +21,7 @@ from survest.data._lifetimes import columns_of
 from survest.estimators import _questions, _summary
 from survest.estimators._record import fit_as_plain, fit_from_plain
 from survest.estimators._storage import Stored, to_json
+from survest.estimators._tables import Summary
 from survest.exceptions import NoEstimateError, _warn
 from survest.families import Distribution, Family
 from survest.families._curves import quiet
@@ -223,17 +224,17 @@ class Estimator(Stored, HoldsFit):
         style : {"ascii", "html", "latex"}, optional
             By default, HTML in a notebook and text elsewhere.
         columns : list of str, optional
-            The columns to show.
+            The columns of `summary` to show.
         **kwargs
             More facts for the heading.
         """
-        report = _summary.report(
-            self._fitted, self.summary, getattr(self, "label", None), self.diagnostics_.message, decimals
-        )
+        table = self.summary
+        report = self._report(table if columns is None else table.loc[:, table.columns.isin(columns)].copy(), decimals)
         report.heading |= kwargs
-        if columns is not None:
-            report.table = report.table.loc[:, report.table.columns.isin(columns)]
         report.show(style)
+
+    def _report(self, table: pd.DataFrame, decimals: int) -> Summary:
+        return _summary.report(self._fitted, table, getattr(self, "label", None), self.diagnostics_.message, decimals)
 
     def estimate(
         self,

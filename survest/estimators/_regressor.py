@@ -18,11 +18,12 @@ from survest.data import Lifetimes
 from survest.data._covariates import Encoding
 from survest.data._lifetimes import cluster_codes
 from survest.data._outcome import read_outcome
+from survest.estimators import _summary
 from survest.estimators._estimator import Estimator, fit_by
 from survest.estimators._predictions import Predicting
+from survest.estimators._tables import Summary
 from survest.exceptions import _unknown_name, _warn
 from survest.families import Family, get_family
-from survest.families._curves import quiet
 from survest.families._family import form_of
 from survest.families._form import LOCATION
 from survest.methods._method import Method
@@ -185,15 +186,16 @@ class SurvivalRegressor(Predicting):
         return np.array(self._encoding.feature_names, dtype=object)
 
     @property
-    @quiet
     def summary(self) -> pd.DataFrame:
-        """The coefficients, then the family's parameters. ``exp(coef)`` is a time, hazard or odds ratio."""
-        table, model = super().summary, self._fitted.model
-        if model.effect != "probit":
-            is_coefficient = np.arange(len(table)) < model.n_coefficients
-            for name, place in zip(table.columns[[0, 2, 3]], (1, 5, 6), strict=True):
-                table.insert(place, name.replace("coef", "exp(coef)"), np.exp(table[name]).where(is_coefficient))
-        return table
+        """The coefficients, then the family's parameters.
+
+        ``exp(coef)`` is a time, hazard or odds ratio; for an ancillary term, the ratio of the parameter or of its odds.
+        """
+        return _summary.with_ratios(super().summary, self._fitted.model)
+
+    def _report(self, table: pd.DataFrame, decimals: int) -> Summary:
+        _summary.add_regression(report := super()._report(table, decimals), self._fitted)
+        return report
 
     def plot_diagnostics(self) -> Any:
         """The ratios and the Cox–Snell residuals, as a matplotlib Figure."""

@@ -21,7 +21,9 @@ _LATEX_ESCAPES = str.maketrans(
 def _cell(value: Any, decimals: int) -> str:
     if not isinstance(value, float):
         return " ".join(str(value).split())
-    is_plain = value == 0 or 10.0**-decimals <= abs(value) < 1e9 or not np.isfinite(value)
+    if np.isnan(value):
+        return "-"
+    is_plain = value == 0 or 10.0**-decimals <= abs(value) < 1e9 or np.isinf(value)
     return format(value, f".{decimals}f" if is_plain else f".{decimals}e")
 
 
