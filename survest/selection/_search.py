@@ -29,6 +29,7 @@ from survest.families import Distribution, Family, list_families
 from survest.families._curves import survival_after
 from survest.families._derived import Averaged
 from survest.inference._fit import Facts
+from survest.inference._rivals import HoldsRivals, Rivals
 from survest.inference._statistics import STATISTICS, statistics_of_each
 from survest.plotting._pages import search_page
 from survest.selection import _baselines
@@ -46,7 +47,7 @@ _DEFAULT = (
 
 
 # Pickles name this class, so it must keep its place.
-class FamilySearch(Stored):
+class FamilySearch(Stored, HoldsRivals):
     """Fit many families, and rank them by an information criterion or by cross-validated likelihood.
 
     Parameters
@@ -214,6 +215,10 @@ class FamilySearch(Stored):
         if self._is_regression:
             raise ValueError("This is for a search without covariates. In a regression each row has a law of its own.")
         return [law(each) for each in self.estimators_ if each is not None]
+
+    def _rivals(self) -> Rivals:
+        laws = None if self._is_regression else self._laws
+        return Rivals(self._labels, self._criterion_name, self._weights(), "", self._data, laws)
 
     def _predictor(self, average: bool) -> Distribution:
         if not average:
