@@ -139,6 +139,17 @@ class Empirical(NamedTuple):
         return np.exp(-np.cumsum(self.rises))
 
 
+def greenwood(data: Lifetimes, time: float) -> float:
+    """The variance of the log of Kaplan and Meier's curve at a time. Turnbull's has none: NaN."""
+    if not is_right_censored(data):
+        return np.nan
+    sets = RiskSets.of(Batch.of(data))
+    counted = (sets.events > 0) & (sets.times <= time) & ~sets.in_gap()
+    events, at_risk = sets.events[counted], sets.at_risk[counted]
+    with np.errstate(divide="ignore"):
+        return float(np.sum(events / at_risk / (at_risk - events).clip(0)))
+
+
 def aalen_johansen(data: Lifetimes) -> tuple[np.ndarray, np.ndarray]:
     """Times, and the cumulative incidence just after each, with a column for each of `causes_of(data)`.
 

@@ -13,13 +13,20 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#8
 DASHES = ("-", "--", "-.", ":")
 DATA, GUIDE = "0.15", "0.6"
 POINTS = {"linestyle": "none", "marker": "o", "markersize": 3.5, "markerfacecolor": "none"}
-_LEGEND = {"frameon": False, "fontsize": "small", "handlelength": 1.6, "handletextpad": 0.5}
+_LEGEND = {"fontsize": "small", "title_fontsize": "small", "handletextpad": 0.5, "edgecolor": "none", "framealpha": 0.6}
 
 
 def text(words: Any) -> str:
     """Users' words, with nothing that matplotlib would read as a formula, or hide from a legend."""
     words = str(words).replace("$", r"\$")
     return f" {words}" if words.startswith("_") and words != "_nolegend_" else words
+
+
+def number(value: float, digits: int = 4) -> str:
+    """So many significant digits, but a whole number in full: 12,345 and not 1.234e+04."""
+    if digits < 4:
+        value = float(f"{value:.{digits}g}")
+    return f"{value:,.0f}" if 10 ** min(digits, 3) <= abs(value) < 1e9 and digits <= 4 else f"{value:.{digits}g}"
 
 
 def current(ax: Any) -> Any:
@@ -56,17 +63,21 @@ def accessory(artist: Any, label: str) -> None:
     artist.is_accessory = True
 
 
-def log_scale(axis: Any) -> None:
-    """A log axis with plain numbers, and few enough that they do not collide."""
+def log_scale(axis: Any, within: Any = None) -> None:
+    """A log axis with plain numbers, and few enough that they do not collide; only `within` two ends, if given."""
     from matplotlib import ticker
 
     axis.axes.set(**{f"{axis.axis_name}scale": "log"})
-    low, high = axis.get_view_interval()
+    low, high = axis.get_view_interval() if within is None else within
     decades = np.log10(high / low)
     few = ticker.LogLocator(subs=(1, 2, 5) if decades < 2.2 else (1,), numticks=7)
     axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]) if decades < 0.8 else few)
-    is_plain = decades < 0.8 or 1e-4 < low < high < 1e5
-    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}") if is_plain else ticker.LogFormatterSciNotation())
+    if within is not None:
+        ticks = axis.get_major_locator().tick_values(low, high)
+        axis.set_major_locator(ticker.FixedLocator(ticks[(low <= ticks) & (ticks <= high)]))
+        axis.set_minor_locator(ticker.NullLocator())
+    is_plain = decades < 0.8 or 1e-4 < low < high < (1e5 if axis.axis_name == "x" else 1e7)
+    axis.set_major_formatter((lambda x, _: f"{x:,.10g}") if is_plain else ticker.LogFormatterSciNotation())
     axis.set_minor_formatter(ticker.NullFormatter())
 
 

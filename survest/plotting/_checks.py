@@ -8,6 +8,7 @@ from scipy.integrate import cumulative_trapezoid
 from survest.families import get_family
 from survest.families._curves import quiet
 from survest.plotting._canvas import GUIDE, POINTS, Canvas, accessory, legend, text
+from survest.plotting._cohort import regression_of
 from survest.plotting._subject import Subject
 from survest.plotting._view import View
 
@@ -89,7 +90,8 @@ def plot_cox_snell(model: Any, ax: Any = None, **style: Any) -> Any:
 
     `style` is for the points.
     """
-    view = View(Subject("Residuals", get_family("exponential")(1), model.cox_snell_residuals()), conditional=False)
+    rows = regression_of(model, or_plain=True).cox_snell_residuals()
+    view = View(Subject("Residuals", get_family("exponential")(1), rows), conditional=False)
     residuals, failed = _points(view)
     canvas = Canvas(ax, "Cox–Snell residual", "Cumulative hazard of the residuals", style)
     return _against_diagonal(canvas, view, residuals, -np.log1p(-failed))

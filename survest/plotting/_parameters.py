@@ -69,25 +69,3 @@ def plot_posterior(model: Any, parameter: str, ax: Any = None, **style: Any) -> 
     canvas.show("y", 0, 1.25 * density.max())
     legend(canvas.ax)
     return canvas.ax
-
-
-def plot_time_ratios(model: Any, ax: Any = None, **style: Any) -> Any:
-    """A regression's time ratios with their intervals. One that has no interval is left out.
-
-    `style` is for the points. Later fits on the same axes share the rows of the terms that they have in common.
-    """
-    canvas = Canvas(ax, f"Time ratio, with {level_of(model)} interval", "", style)
-    ax, ratios = canvas.ax, model.summary.filter(like="exp(coef)").iloc[: len(model.coef_)]
-    estimate, lower, upper = ratios.where(ratios.notna().all(axis=1)).to_numpy().T
-    terms, earlier = list(map(text, ratios.index)), len(ax.collections)
-    rows = list(dict.fromkeys([label.get_text() for label in ax.get_yticklabels() if earlier] + terms))
-    places = np.array([rows.index(term) for term in terms]) + 0.6 * earlier / (earlier + 3)
-    ax.axvline(1, color=GUIDE, linewidth=1, linestyle=":")
-    ax.hlines(places, lower, upper, color=canvas.colour, linewidth=1.6)
-    canvas.line(estimate, places, "", linestyle="none", marker="o", markersize=4)
-    ax.set_yticks(range(len(rows)), rows)
-    ax.set_ylim(len(rows) - 0.4, -0.6)
-    ax.set_xscale("log")
-    log_scale(ax.xaxis)
-    legend(ax)
-    return ax

@@ -69,7 +69,7 @@ def subject_of(thing: Any) -> Subject:
         best = thing.best_estimator_
         return subject_of(best) if isinstance(best, HoldsFit) else candidates(thing)[0]
     if (fit := fit_of(thing)).model.predictors:
-        raise ValueError("This plot is for a fit without covariates. For a regression, use plot_cox_snell.")
+        raise ValueError("This plot is for a fit without covariates. For a regression, use plot_survival_by.")
     values = dict(zip(fit.model.names, fit.estimates.values[0].tolist(), strict=True))
     ends = partial(_band, fit, alpha_of(thing)) if fit.has_errors else None
     return Subject(
@@ -89,7 +89,8 @@ def level_of(model: Any) -> str:
 
 def title_of(model: Any) -> str:
     fit = fit_of(model)
-    return f"{fit.family.name} by {fit.recipe.method_name}: AIC {model.AIC_:.1f}, {model.diagnostics_.status}"
+    name = fit.family.name + f", effect on {fit.model.effect}," * bool(fit.model.n_effects)
+    return f"{name} by {fit.recipe.method_name}: AIC {model.AIC_:.1f}, {model.diagnostics_.status}"
 
 
 def paper_of(family: Family | None) -> Family:

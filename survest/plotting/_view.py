@@ -8,7 +8,7 @@ import numpy as np
 
 from survest.families import Distribution
 from survest.inference._empirical import Empirical
-from survest.plotting._canvas import Canvas, current, text
+from survest.plotting._canvas import Canvas, current, number, text
 from survest.plotting._subject import Subject, subject_of
 
 
@@ -21,7 +21,7 @@ class Steps:
     def __init__(self, subject: Subject, curve: Empirical, top: float = 1.0) -> None:
         assert subject.data is not None
         self.name, self.start, self.end, self.origin = curve.name, curve.start, curve.end, curve.origin
-        self.gaps = curve.gaps[curve.gaps[:, 1] > self.origin]
+        self.left_out, self.gaps = curve.gaps, curve.gaps[curve.gaps[:, 1] > self.origin]
         self._data, self._top, self._law = subject.data[subject.data.weights > 0], top, subject.law
         self._own = np.r_[1.0, curve.survival]
         self.last = self._data.durations.max()
@@ -82,7 +82,7 @@ class View:
         self.subject = subject = subject_of(thing)
         self.law, curve = subject.law, subject.empirical
         self.origin = 0.0 if curve is None or (self.law is not None and not conditional) else curve.origin
-        self.given = f", given survival to {self.origin:.4g}" if self.origin else ""
+        self.given = f", given survival to {number(self.origin)}" if self.origin else ""
         self.steps = None
         if curve is None:
             assert self.law is not None
