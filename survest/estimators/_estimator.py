@@ -11,27 +11,25 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from lifelines.exceptions import ConvergenceError
-from numpy.typing import ArrayLike
 from sklearn.utils._param_validation import Interval
 
 from survest._search._estimates import FAILED
 from survest.data import Lifetimes
 from survest.data._batch import Batch
 from survest.data._lifetimes import columns_of
-from survest.estimators import _questions, _summary
+from survest.estimators import _summary
+from survest.estimators._answers import Answering
 from survest.estimators._record import fit_as_plain, fit_from_plain
-from survest.estimators._storage import Stored, to_json
+from survest.estimators._storage import to_json
 from survest.estimators._tables import Summary
 from survest.exceptions import NoEstimateError, _warn
 from survest.families import Distribution, Family
 from survest.families._curves import quiet
-from survest.inference._fit import Facts, Fit, HoldsFit
-from survest.inference._intervals import Intervals, credible, intervals, no_errors_note
-from survest.inference._quantities import Quantity, values_of
-from survest.inference._resampling import Resampling
+from survest.inference._fit import Facts, Fit
+from survest.inference._intervals import intervals, no_errors_note
+from survest.inference._quantities import values_of
 from survest.methods._method import Method
 from survest.methods._recipe import Recipe
-from survest.methods.bayes._posterior import Posterior, UnavailableError, require_sample
 
 ALPHA = Interval(Real, 0, 1, closed="right")
 RANDOM_STATE = [None, Interval(Integral, 0, None, closed="left"), np.random.Generator, np.random.RandomState]
@@ -92,7 +90,7 @@ def fit_by(recipe: Recipe, data: Lifetimes, matrix: np.ndarray | None, random_st
     return Fit(recipe, estimates, data, matrix)
 
 
-class Estimator(Stored, HoldsFit):
+class Estimator(Answering):
     """All that a fit leaves is a `Fit` and the options it was given. Everything else is built when asked for."""
 
     _parameter_constraints: dict[str, Any] = {
@@ -192,14 +190,6 @@ class Estimator(Stored, HoldsFit):
         return Diagnostics(fit.estimates.status[0], " ".join(notes).strip(), list(map(dict, optima)), list(trace))
 
     @property
-    def posterior_(self) -> Posterior:
-        """A Bayesian fit's draws, their summary, WAIC, and estimates and intervals for any quantity."""
-        fit = self._fitted
-        if (draws := fit.estimates.detail("draws")) is None:
-            raise UnavailableError("Only a Bayesian fit has a posterior. Refit with method='bayes'.")
-        return Posterior(draws, fit.rows, None if fit.rows is None else fit.X)
-
-    @property
     @quiet
     def variance_matrix_(self) -> pd.DataFrame:
         """The covariance of the estimates; NaN for one that has no standard error."""
@@ -224,135 +214,16 @@ class Estimator(Stored, HoldsFit):
         style : {"ascii", "html", "latex"}, optional
             By default, HTML in a notebook and text elsewhere.
         columns : list of str, optional
-            The columns of `summary` to show.
+            The columns to show.
         **kwargs
             More facts for the heading.
         """
-        table = self.summary
-        report = self._report(table if columns is None else table.loc[:, table.columns.isin(columns)].copy(), decimals)
+        report = self._report(_summary.chosen(self.summary, columns), decimals)
         report.heading |= kwargs
         report.show(style)
 
     def _report(self, table: pd.DataFrame, decimals: int) -> Summary:
         return _summary.report(self._fitted, table, getattr(self, "label", None), self.diagnostics_.message, decimals)
-
-    def estimate(
-        self,
-        quantity: str,
-        X: Any = None,
-        *,
-        at: ArrayLike | None = None,
-        average: bool = False,
-        versus: Any = None,
-        contrast: str = "difference",
-        method: str = "wald",
-        alpha: float | None = None,
-        n_resamples: int = 999,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-    ) -> pd.DataFrame:
-        """Any quantity of the fitted law, with its standard error and its interval.
-
-        Parameters
-        ----------
-        quantity : {"survival", "hazard", "cumulative_hazard", "restricted_mean", "quantile", "mean", "cure"}
-        X : array-like or DataFrame, optional
-            A regression's covariates; by default the training rows.
-        at : array-like, optional
-            Times; or for "quantile" the shares that have failed, such as 0.1 for B10 life.
-        average : bool
-            Standardise: give the quantity of the mixture of the rows' laws.
-        versus : array-like or DataFrame, optional
-            Other covariates to compare with: one row, or one for each row of X; or with `average`, any number.
-        contrast : {"difference", "ratio"}
-        method : {"wald", "profile", "bootstrap"}
-            For a Bayesian fit, "wald" gives the posterior's equal-tailed interval.
-        alpha : float, optional
-            By default the model's.
-        n_resamples, random_state, n_jobs
-            For the bootstrap.
-
-        Returns
-        -------
-        DataFrame
-            ``estimate``, ``se``, ``lower`` and ``upper``, for each row of X and each of `at`, which varies fastest.
-        """
-        rows, others = self._settings(X), None if versus is None else self._settings(versus)
-        asked, index = _questions.estimand(self._fitted.model, quantity, at, rows, others, average, contrast)
-        found, report = self._intervals(
-            [asked], method, alpha, Resampling(n_resamples, self._seed(random_state), n_jobs)
-        )
-        columns = {"estimate": found.estimate, "se": found.se, "lower": found.lower, "upper": found.upper}
-        (frame := pd.DataFrame(columns, index=index)).attrs.update(report)
-        return frame
-
-    def _settings(self, X: Any) -> _questions.Settings:
-        """The covariates that a question is about."""
-        raise NotImplementedError
-
-    def _intervals(
-        self, quantities: Sequence[Quantity], method: str, alpha: float | None, resampling: Resampling
-    ) -> tuple[Intervals, dict[str, int]]:
-        found = intervals(self._fitted, quantities, self._alpha(alpha), method, resampling)
-        if method == "wald":
-            _warn(no_errors_note(self._fitted))
-        return found
-
-    def confidence_intervals(
-        self,
-        method: str = "wald",
-        *,
-        quantiles: ArrayLike | None = None,
-        times: ArrayLike | None = None,
-        mean: bool = False,
-        alpha: float | None = None,
-        n_resamples: int = 999,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-    ) -> pd.DataFrame:
-        """Intervals for the parameters, and for any quantiles, survival probabilities and the mean.
-
-        Parameters
-        ----------
-        method : {"wald", "profile", "bootstrap"}
-            "wald" gives the intervals of `summary`, which for a Bayesian fit are the equal-tailed ones. A "profile"
-            that never closes gives an infinite bound. The "bootstrap" refits by the model's own method.
-        quantiles : array-like, optional
-            In a regression, use `estimate` for these three. Shares that have failed: 0.1 gives the row "quantile(0.1)".
-        times : array-like, optional
-            100 gives the row "survival(100)".
-        mean : bool
-            Add the row "mean".
-        alpha : float, optional
-            By default the model's.
-        n_resamples, random_state, n_jobs
-            For the bootstrap. The frame's ``attrs["n_failed"]`` counts the replicates that had no estimate.
-
-        Returns
-        -------
-        DataFrame
-            With the columns ``lower`` and ``upper``.
-        """
-        asked, names = _questions.listed(self._fitted.model, quantiles, times, mean)
-        found, report = self._intervals(asked, method, alpha, Resampling(n_resamples, self._seed(random_state), n_jobs))
-        (frame := pd.DataFrame({"lower": found.lower, "upper": found.upper}, index=names)).attrs.update(report)
-        return frame
-
-    def credible_intervals(
-        self,
-        kind: str = "hpd",
-        *,
-        quantiles: ArrayLike | None = None,
-        times: ArrayLike | None = None,
-        mean: bool = False,
-        alpha: float | None = None,
-    ) -> pd.DataFrame:
-        """A Bayesian fit's "hpd" (shortest) or "equal_tail" intervals, with the rows of `confidence_intervals`."""
-        fit, _ = self._fitted, self.posterior_
-        draws = require_sample(fit.estimates.detail("draws"), "intervals")
-        asked, names = _questions.listed(fit.model, quantiles, times, mean)
-        found = credible(asked, fit.estimates, draws, kind, self._alpha(alpha))
-        return pd.DataFrame({"lower": found.lower, "upper": found.upper}, index=names)
 
     def without_data(self) -> Self:
         """A copy that holds no training rows. It predicts, and has its summary and its Wald or posterior intervals."""

@@ -69,6 +69,8 @@ def estimand(
         raise _unknown_name("contrast", contrast, ("difference", "ratio"))
     if contrast == "ratio" and versus is None:
         raise ValueError("A ratio needs `versus`, the covariates to divide by.")
+    if name == "cure" and versus is not None and not model.form.can_be_cured:
+        raise ValueError(f"{model.form.name} has no cure fraction to compare. Fit a family such as 'weibull_cure'.")
     at, count = checked_at(name, at), len(rows.matrix)
 
     def curve(settings: Settings) -> Curve:
@@ -76,11 +78,17 @@ def estimand(
             matrix, shares = settings.mixed()
             return Curve.on_grid(model, name, matrix, at, shares=shares)
         if len(settings.matrix) not in (1, count):
-            raise ValueError(f"versus must have one row, or the {count} rows of X, not {len(settings.matrix)}.")
+            raise ValueError(f"versus has {len(settings.matrix)} rows and X has {count}. Give it one, or as many.")
         return Curve.on_grid(model, name, np.broadcast_to(settings.matrix, rows.matrix.shape), at)
 
     asked = curve(rows) if versus is None else Contrast(model, curve(rows), curve(versus), contrast == "ratio")
     return asked, index_of(name, at, None if average else rows.labels)
+
+
+def in_range(asked: Quantity, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """A difference of two bounded quantities is bounded too."""
+    most = asked.first.domain.high * asked.first.unit if isinstance(asked, Contrast) and not asked.is_ratio else np.inf
+    return np.clip([lower, upper], -most, most)
 
 
 def listed(model: Model, quantiles: Any, times: Any, mean: bool) -> tuple[list[Quantity], list[str]]:

@@ -1,5 +1,7 @@
 """A fit's estimates as a table, and the facts that are printed around it."""
 
+import re
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -10,7 +12,7 @@ from scipy.special import log_ndtr, ndtri
 from survest._likelihood._model import Model
 from survest.estimators._tables import Summary
 from survest.families._curves import quiet
-from survest.families._parameters import POSITIVE, REAL
+from survest.families._parameters import POSITIVE
 from survest.inference._fit import Fit
 from survest.inference._intervals import Intervals, intervals
 from survest.inference._quantities import values_of
@@ -69,14 +71,22 @@ def table(fit: Fit, alpha: float) -> pd.DataFrame:
 
 @quiet
 def with_ratios(table: pd.DataFrame, model: Model) -> pd.DataFrame:
-    """Add exp(coef) and its interval, in the rows whose coefficient is the log of a ratio."""
-    is_ratio = np.zeros(len(table), dtype=bool)
-    for (at, _), part in zip(model.predictors, model.columns, strict=True):
-        is_ratio[part] = model.effect in _RATIOS if at is None else model.form.parameters[at].domain is not REAL
-    if model.effect in _RATIOS or is_ratio.any():
+    """Add exp(coef) and its interval, in the coefficients' rows. A shift of the probit is no ratio."""
+    if model.effect in _RATIOS:
+        is_coefficient = np.arange(len(table)) < model.n_coefficients
         for name, place in zip(table.columns[[0, 2, 3]], (1, 5, 6), strict=True):
-            table.insert(place, name.replace("coef", "exp(coef)"), np.exp(table[name]).where(is_ratio))
+            table.insert(place, name.replace("coef", "exp(coef)"), np.exp(table[name]).where(is_coefficient))
     return table
+
+
+def chosen(table: pd.DataFrame, columns: Sequence[str] | None) -> pd.DataFrame:
+    """Some columns, by their names in the table or in print."""
+    names = (
+        table.columns
+        if columns is None
+        else [re.sub("|".join(_RATIOS.values()), "exp(coef)", each) for each in columns]
+    )
+    return table.loc[:, table.columns.isin(names)].copy()
 
 
 def report(fit: Fit, summary: pd.DataFrame, label: Any, note: str, decimals: int) -> Summary:
