@@ -4,6 +4,7 @@ import sys as _sys
 from importlib import import_module as _import_module
 from typing import Any as _Any
 
+from survest.estimators._competing import CompetingRisks
 from survest.estimators._estimator import Diagnostics, NoEstimate  # noqa: F401
 from survest.estimators._regressor import AFTRegressor, SurvivalRegressor
 from survest.estimators._storage import from_json
@@ -13,7 +14,7 @@ _FITTERS = (
     "InverseWeibullBinomial", "InverseWeibull", "InverseWeibullGeometric", "InverseWeibullLogarithmic",
     "InverseWeibullPoisson", "Lifetime", "LogLogistic", "LogNormal", "PowerInverseWeibullLogarithmic", "Weibull",
 )  # fmt: skip
-__all__ = ["AFTRegressor", "SurvivalRegressor", "from_json", *(f"{name}Fitter" for name in _FITTERS)]
+__all__ = ["AFTRegressor", "CompetingRisks", "SurvivalRegressor", "from_json", *(f"{name}Fitter" for name in _FITTERS)]
 
 # Version 1 pickles name classes in these modules.
 _sys.modules.update({f"{__name__}.{name}": _sys.modules[__name__] for name in ("_model", "_fitter", "_named")})
