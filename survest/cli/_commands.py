@@ -1,4 +1,4 @@
-"""What each command does. The result is a record of plain data, printed as tables or as JSON."""
+"""What each command does. The result is a record of plain data, shown as text, as JSON or as a page."""
 
 import io
 import sys
@@ -6,95 +6,67 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import survest
-from survest.cli._arguments import READING
+from survest.cli._analysis import Sample, answer, best_of, counts, estimator_for, with_causes
+from survest.cli._answers import Questions, Record
+from survest.cli._arguments import OPENING, READING
 from survest.cli._files import check_targets, write_whole
-from survest.cli._report import as_json, as_text
-from survest.data import Lifetimes
-from survest.data._lifetimes import kinds
+from survest.cli._groups import by_group
+from survest.cli._messages import collected
+from survest.cli._page import as_html, figures
+from survest.cli._pictures import pages, picture
+from survest.cli._predict import predict
+from survest.cli._text import as_json, as_text
 from survest.families import get_family, list_families
-from survest.io._read import read_with_record
+from survest.io._read import Reading, read_with_record
 
 
-def run(arguments: Namespace) -> str:
-    """Carry out a command, and return what to print."""
-    record = _families() if arguments.command == "families" else _analyse(arguments)
-    return as_json(record) if arguments.json else as_text(record)
+def run(arguments: Namespace) -> tuple[str, list[str]]:
+    """Carry out a command, and return what to print and the warnings."""
+    pictures = None
+    with collected() as cautions:
+        if arguments.command == "families":
+            names = {name: get_family(name).parameter_names for name in list_families()}
+            record = {"families": [{"family": name, "parameters": list(each)} for name, each in names.items()]}
+        elif arguments.command == "predict":
+            record = predict(arguments, Questions(arguments.at, arguments.quantiles))
+        else:
+            record, fitted = _analyse(arguments)
+            if arguments.save:
+                write_whole(arguments.save, best_of(fitted).to_json().encode())
+            if arguments.plot:
+                first, *_ = pages(fitted).values()
+                write_whole(arguments.plot, picture(first, Path(arguments.plot).suffix[1:].lower()))
+            pictures = figures(fitted) if arguments.report else None
+    if pictures is not None:
+        write_whole(arguments.report, as_html(record, pictures, cautions, arguments.line))
+    return as_json(record) if arguments.json else as_text(record), cautions
 
 
-def _families() -> dict[str, Any]:
-    families = map(get_family, list_families())
-    return {"families": [{"family": each.name, "parameters": list(each.parameter_names)} for each in families]}
-
-
-def _analyse(arguments: Namespace) -> dict[str, Any]:
-    check_targets(arguments.file, arguments.plot, arguments.save)
-    lifetimes, data = _read(arguments)
-    record: dict[str, Any] = {"data": data}
-    if arguments.command == "fit":
-        fixed = dict(arguments.fixed) if arguments.fixed else None
-        model = survest.LifetimeFitter(
-            arguments.family, method=arguments.method, fixed=fixed, random_state=arguments.seed
-        )
-        fitted = model.fit(lifetimes)
+def _analyse(arguments: Namespace) -> tuple[Record, Any]:
+    check_targets(arguments.file, arguments.plot, arguments.save, arguments.report)
+    estimator, asked = estimator_for(arguments), Questions(arguments.at, arguments.quantiles)
+    lifetimes, how, frame = _read(arguments)
+    sample = Sample(lifetimes, frame[how["covariates"]])
+    if group := how["columns"].get("group"):
+        if group in how["covariates"]:
+            raise ValueError(
+                f"Column {group!r} is the same throughout each group. Take it out of --formula or --group."
+            )
+        record, fitted = by_group(estimator, sample, frame[group], asked)
     else:
-        names: Any = [name for each in arguments.families or [] for name in each.split(",") if name]
-        families = "all" if names == ["all"] else names or None
-        fitted = survest.FamilySearch(families, criterion=arguments.criterion, random_state=arguments.seed)
-        model = fitted.fit(lifetimes).best_estimator_
-        record |= {"criterion": arguments.criterion, "results": fitted.results_.to_dict("records")}
-    record |= _describe(model, arguments.at, arguments.quantiles)
-    if arguments.plot:
-        write_whole(arguments.plot, _picture(fitted, Path(arguments.plot).suffix[1:].lower()))
-    if arguments.save:
-        write_whole(arguments.save, model.to_json().encode())
-    return record
+        fitted = sample.fitted(with_causes(estimator, lifetimes))
+        record = answer(fitted, asked, lifetimes)
+    return {"data": {"source": arguments.dataset or arguments.file, **counts(lifetimes), **how}} | record, fitted
 
 
-def _read(arguments: Namespace) -> tuple[Lifetimes, dict[str, Any]]:
-    source = arguments.file
-    if arguments.dataset:
-        source = io.StringIO(_dataset(arguments.dataset).to_csv(index=False))
-    elif source == "-":
-        source = sys.stdin.buffer
-    lifetimes, record, _ = read_with_record(source, **{name: getattr(arguments, name) for name in READING})
-    counts = kinds(lifetimes)
-    events = counts.pop("exact", 0)
-    sizes = {"rows": len(lifetimes), "events": events, "censored": sum(counts.values()), "censoring": counts}
-    return lifetimes, {"source": arguments.dataset or arguments.file, **sizes, **record}
-
-
-def _dataset(name: str) -> Any:
-    if name == "lung":
+def _read(arguments: Namespace) -> Reading:
+    source = sys.stdin.buffer if arguments.file == "-" else arguments.file
+    if arguments.dataset == "lung":
         from lifelines.datasets import load_lung
 
-        return load_lung()[["time", "status"]]
-    return getattr(survest.datasets, f"load_{name}")()
-
-
-def _describe(model: Any, times: list[float], fractions: list[float]) -> dict[str, Any]:
-    survival = model.predict_survival(np.array(times)) if times else []
-    quantiles = model.distribution_.ppf(np.array(fractions)) if fractions else []
-    return {
-        "family": get_family(model.family).name,
-        "method": model.method,
-        "params": {name.removesuffix("_"): value for name, value in model.params_.items()},
-        "log_likelihood": model.log_likelihood_,
-        "status": model.diagnostics_.status,
-        "message": model.diagnostics_.message,
-        "summary": [{"parameter": name.removesuffix("_"), **row} for name, row in model.summary.iterrows()],
-        "survival": [{"time": time, "survival": value} for time, value in zip(times, survival, strict=True)],
-        "quantiles": [{"probability": p, "time": time} for p, time in zip(fractions, quantiles, strict=True)],
-    }
-
-
-def _picture(fitted: Any, kind: str) -> bytes:
-    from matplotlib import pyplot
-
-    pyplot.switch_backend("agg")  # a file needs no display
-    figure = fitted.plot_diagnostics()
-    figure.savefig(picture := io.BytesIO(), format=kind, dpi=150)
-    pyplot.close(figure)
-    return picture.getvalue()
+        lung = load_lung() if arguments.group or arguments.formula else load_lung()[["time", "status"]]
+        source = io.StringIO(lung.to_csv(index=False))
+    elif arguments.dataset:
+        source = io.StringIO(getattr(survest.datasets, f"load_{arguments.dataset}")().to_csv(index=False))
+    return read_with_record(source, **{name: getattr(arguments, name) for name in READING + OPENING})

@@ -5,12 +5,14 @@ import shutil
 from pathlib import Path
 
 
-def check_targets(source: str | None, plot: str | None, save: str | None) -> None:
+def check_targets(source: str | None, plot: str | None, save: str | None, report: str | None) -> None:
     """Refuse a bad path before the fit, not after it."""
     if plot is not None and Path(plot).suffix.lower() not in (".png", ".pdf", ".svg"):
         raise ValueError(f"Cannot tell the kind of picture from {plot!r}. End the name with .png, .pdf or .svg.")
+    if report is not None and Path(report).suffix.lower() not in (".html", ".htm"):
+        raise ValueError(f"The report is a web page, so end its name with .html, not as in {report!r}.")
     taken = [os.path.realpath(source)] if source else []
-    for name in (each for each in (plot, save) if each is not None):
+    for name in (each for each in (plot, save, report) if each is not None):
         path = os.path.realpath(name)
         if path in taken:
             raise ValueError(f"Cannot write {name}: this command already reads or writes that file.")

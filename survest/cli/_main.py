@@ -2,10 +2,10 @@
 
 import os
 import sys
-import warnings
 from collections.abc import Sequence
 
 from survest.cli._arguments import parse
+from survest.cli._messages import respelled
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -22,12 +22,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         The exit status: 0 for a result, 1 for an error, 2 for wrong usage and 130 for an interrupt.
     """
     try:
-        arguments = parse(argv)
+        arguments = parse(sys.argv[1:] if argv is None else argv)
         from survest.cli._commands import run  # only now, so that --help need not wait for the scientific stack
 
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("default", UserWarning)
-            text = run(arguments)
+        text, cautions = run(arguments)
         encoding = sys.stdout.encoding or "utf-8"
         print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
     except SystemExit as stop:
@@ -40,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         _tell("error", _describe(error))
         return 1
-    for message in dict.fromkeys(str(each.message) for each in caught):
+    for message in cautions:
         _tell("warning", message)
     return 0
 
@@ -52,4 +50,4 @@ def _describe(error: Exception) -> str:
 
 
 def _tell(kind: str, message: str) -> None:
-    print(f"survest: {kind}: {' '.join(message.split())}", file=sys.stderr)
+    print(f"survest: {kind}: {respelled(message)}", file=sys.stderr)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from survest.data import Lifetimes
 from survest.io._cells import Column, settle_decimal, word
-from survest.io._covariates import as_frame, gaps, holds_numbers
+from survest.io._covariates import as_frame, holds_numbers
 from survest.io._dates import refuse_numbers
 from survest.io._doubts import check_unused
 from survest.io._event_likeness import check_events, find_events
@@ -45,11 +45,11 @@ def assemble(
     rows = bound_rows(table, values, flags, failed)
     check_events(table, rows)
     check_unused(table, rows)
-    frame = as_frame(table.kept, decimal, len(rows.source))
+    frame = as_frame(table.kept, decimal, next(iter(table.columns.values())).cells.index)
     entry = values.get("entry")
     if "failures" in table.columns:
         rows = expand(table, rows, decimal)
-        frame, entry = frame.iloc[rows.source].reset_index(drop=True), None if entry is None else entry[rows.source]
+        frame, entry = frame.iloc[rows.source], None if entry is None else entry[rows.source]
     return _lifetimes(table, rows, entry, causes), frame
 
 
@@ -72,7 +72,7 @@ def _events(table: Table, role: str, column: Column, event_values: list[Any]) ->
 
 
 def _drop_missing(table: Table, event_values: list[Any], drop: bool) -> None:
-    lost = missing_rows(table, drop, [gaps(column) for column in table.kept.values()])
+    lost = missing_rows(table, drop)
     if not lost.any():
         return
     stated, failed = np.zeros(len(lost), dtype=bool), np.ones(len(lost), dtype=bool)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from survest.io._cells import Column
+from survest.io._covariates import gaps
 from survest.io._header import MISSING, OPEN
 from survest.io._table import Table
 
@@ -34,8 +35,8 @@ def open_bounds(table: Table) -> None:
     table.columns["upper"] = filled(upper, no_upper & ~no_lower, np.inf)
 
 
-def missing_rows(table: Table, drop: bool, covariates: list[np.ndarray]) -> np.ndarray:
-    """The rows to leave out, which are refused unless `drop`. `covariates` marks the gaps in kept columns."""
+def missing_rows(table: Table, drop: bool) -> np.ndarray:
+    """The rows to leave out, which are refused unless `drop`."""
     missing = {role: column.blank(MISSING) for role, column in table.columns.items() if role != "cause"}
     for role, rows in missing.items():
         # An open end usually means a survivor, and dropping survivors would bias the fit.
@@ -47,7 +48,9 @@ def missing_rows(table: Table, drop: bool, covariates: list[np.ndarray]) -> np.n
         if not drop:
             cure = f"{_LAST_SEEN.format('time')} Otherwise fill it in" if role == "time" else "Fill it in"
             table.columns[role].refuse(rows, f"holds no value. {cure}, or {_DROP}")
-    lost = np.logical_or.reduce([*missing.values(), *(covariates if drop else [])])
+    for column in () if drop else table.kept.values():
+        column.refuse(gaps(column), f"holds no value. Fill it in, or {_DROP}")
+    lost = np.logical_or.reduce([*missing.values(), *map(gaps, table.kept.values())])
     if lost.all():
         raise ValueError("Every row has a missing cell, so none is left.")
     return lost

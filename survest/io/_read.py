@@ -12,12 +12,12 @@ from survest.data import Lifetimes
 from survest.exceptions import FitWarning
 from survest.io._assemble import assemble
 from survest.io._cells import settle_decimal
-from survest.io._covariates import as_frame, holds_numbers
+from survest.io._covariates import Wanted, as_frame, holds_numbers
 from survest.io._dates import ORDERS
 from survest.io._header import column_names
 from survest.io._names import fold
 from survest.io._source import Source, read_bytes
-from survest.io._table import Keep, open_file, read_columns, read_table
+from survest.io._table import open_file, read_columns, read_table
 
 
 class Reading(NamedTuple):
@@ -115,15 +115,14 @@ def read_lifetimes(
     return reading.lifetimes
 
 
-def read_with_record(source: Source, *, keep: Keep = None, cause: str | int | None = None, **options: Any) -> Reading:
+def read_with_record(source: Source, **options: Any) -> Reading:
     """Read as `read_lifetimes` does, with its `options`, but spell them in messages as the command does.
 
-    `keep` names further columns, or is a function from the header's names to those. They are never taken for counts
-    or entry, nor for events if another column holds those. Their missing cells are NaN, or drop the row under
-    `drop_missing`. `cause` names a column of causes of failure, in which a blank, 0 or a word for censoring marks a
-    censored row.
+    There are three more. `group` and `formula` name columns to keep, which are never taken for counts or entry, nor
+    for events if another column holds those. `cause` names a column of causes of failure, in which a blank, 0 or a
+    word for censoring marks a censored row.
     """
-    reading, cautions = _read(source, keep=keep, cause=cause, **options)
+    reading, cautions = _read(source, **options)
     for caution in cautions:
         warnings.warn(caution, FitWarning, stacklevel=2)
     return reading
@@ -141,13 +140,14 @@ def read_frame(
         if columns.setdefault(column.name, column) is not column:
             raise ValueError(f"Two columns are called {column.name!r}. Rename one.")
     decimal = decimal or settle_decimal(list(filter(holds_numbers, columns.values())), file.separator)
-    return as_frame(columns, decimal, len(column.cells))
+    return as_frame(columns, decimal, column.cells.index)
 
 
 def _read(
     source: Source,
     *,
-    keep: Keep = None,
+    group: str | None = None,
+    formula: str | None = None,
     event_value: Any = None,
     decimal: str | None = None,
     date_order: str | None = None,
@@ -161,10 +161,12 @@ def _read(
     given = {role: str(name) for role, name in columns.items() if name is not None}
     given |= {role: "none" for role, name in given.items() if fold(name) == "none"}
     event_values = [] if event_value is None else np.ravel(event_value).tolist()
-    asked = [*given.values(), *map(str, event_values), *(() if callable(keep) else keep or ())]
+    asked = [*given.values(), *map(str, event_values), *re.findall(r"\w+", f"{group or ''} {formula or ''}")]
     file, notes = open_file(read_bytes(source), given, asked, decimal, sheet, encoding)
-    table = read_table(file, given, keep, decimal, notes)
+    table = read_table(file, given, Wanted(group, formula), decimal, notes)
     lifetimes, frame = assemble(table, event_values, date_order, drop_missing)
     used = {role: column.name for role, column in table.columns.items()}
-    record = {"columns": used, "unused": [column.name for column in table.unused], "notes": table.notes}
+    used |= {} if table.group is None else {"group": table.group}
+    unused = [column.name for column in table.unused]
+    record = {"columns": used, "covariates": table.covariates, "unused": unused, "notes": table.notes}
     return Reading(lifetimes, record, frame), table.cautions

@@ -1,7 +1,6 @@
 """From the bytes of a file to the columns that matter, with no row lost on the way."""
 
 import re
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 
 from survest.io._cells import Column
 from survest.io._columns import choose_columns, position
+from survest.io._covariates import Wanted
 from survest.io._header import column_names, units_row
 from survest.io._source import to_utf8
 from survest.io._text import Text
@@ -16,15 +16,15 @@ from survest.io._workbook import Sheet
 
 _TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sum:?|mean:?|average:?|median:?", re.IGNORECASE)
 
-Keep = Sequence[str] | Callable[[list[str]], Sequence[str]] | None
-
 
 @dataclass
 class Table:
     """The columns in use, by role, and what is known about how they are written."""
 
     columns: dict[str, Column]
-    kept: dict[str, Column]
+    kept: dict[str, Column]  # the group and the covariates
+    group: str | None
+    covariates: list[str]
     unused: list[Column]
     given: dict[str, str]  # the options that name a column, or "none"
     titles: list[str]  # the lines above the header
@@ -73,13 +73,15 @@ def open_file(
     return Text(to_utf8(data, encoding, asked, notes), given, decimal), notes
 
 
-def read_table(file: Sheet | Text, given: dict[str, str], keep: Keep, decimal: str | None, notes: list[str]) -> Table:
+def read_table(
+    file: Sheet | Text, given: dict[str, str], wanted: Wanted, decimal: str | None, notes: list[str]
+) -> Table:
     """Choose the columns, and read their cells."""
     names = column_names(file.head, file.header, trusted="time" in given)
     if file.header:
         notes.append(f"header in row {file.header + 1}" if file.header > 0 else "no header")
-    wanted = keep([name for name in names if name]) if callable(keep) else keep or []
-    kept = {name: position(names, "covariate", name) for name in wanted}
+    group, covariates = wanted.among(names)
+    kept = {name: position(names, "covariate", name) for name in covariates} | group
     places = choose_columns(names, given, set(kept.values()))
     units = units_row(file.head, file.header, [places[role] for role in ("time", "lower", "start") if role in places])
     if units:
@@ -91,6 +93,8 @@ def read_table(file: Sheet | Text, given: dict[str, str], keep: Keep, decimal: s
     return Table(
         columns={role: every[place] for role, place in places.items()},
         kept={name: every[place] for name, place in kept.items()},
+        group=next(iter(group), None),
+        covariates=covariates,
         unused=[column for place, column in every.items() if place not in taken],
         given=given,
         titles=[", ".join(filter(None, row)) for row in file.head[: max(file.header, 0)]],

@@ -13,36 +13,36 @@ def read(text, **options):
 
 
 def test_kept_columns_follow_the_conventions_of_the_file():
-    text = "time;weight;arm;age;dose\n3;71,5;1 ;<65;none\n\n5;1.064;0;65+;low\n6;NA;1;65+;\n"
-    lifetimes, record, frame = read(text, keep=["Weight", "arm", "age", "dose"])
-    assert (record["columns"], record["unused"]) == ({"time": "time"}, [])
+    text = "time;weight;arm;age;dose\n3;71,5;1 ;<65;none\n\n5;1.064;0;65+;low\n6;80;1;65+;low\n"
+    lifetimes, record, frame = read(text, formula="log(weight) + arm * age", group="Dose")
+    assert (record["columns"], record["unused"]) == ({"time": "time", "group": "dose"}, [])
+    assert record["covariates"] == ["weight", "arm", "age"]
     assert lifetimes.weights.tolist() == [1, 1, 1]
-    columns = {"Weight": [71.5, 1064, np.nan], "arm": [1, 0, 1], "age": ["<65", "65+", "65+"]}
-    pd.testing.assert_frame_equal(frame, pd.DataFrame(columns | {"dose": ["none", "low", np.nan]}))
-
-
-def test_keep_may_choose_from_the_header():
-    frame = read("time,event,x1,x2,y\n3,1,4,5,6", keep=lambda names: [name for name in names if "x" in name]).frame
-    assert frame.to_dict("list") == {"x1": [4], "x2": [5]}
+    columns = {"weight": [71.5, 1064, 80], "arm": [1, 0, 1], "age": ["<65", "65+", "65+"]}
+    pd.testing.assert_frame_equal(frame, pd.DataFrame(columns | {"dose": ["none", "low", "low"]}, index=[2, 4, 5]))
 
 
 def test_a_kept_column_still_marks_events_if_no_other_does():
-    assert read("time,status\n3,1\n5,0", keep=["status"]).lifetimes.upper.tolist() == [3, np.inf]
-    assert read("time,status,dead\n3,1,0\n5,0,1", keep=["status"]).lifetimes.upper.tolist() == [np.inf, 5]
+    assert read("time,status\n3,1\n5,0", formula="status").lifetimes.upper.tolist() == [3, np.inf]
+    assert read("time,status,dead\n3,1,0\n5,0,1", formula="status").lifetimes.upper.tolist() == [np.inf, 5]
 
 
 def test_kept_rows_stay_beside_their_lifetimes():
-    lifetimes, _, frame = read("time,event,x\n3,1,a\n,1,b\n4,1,\n5,0,d", keep=["x"], drop_missing=True)
-    assert (lifetimes.durations.tolist(), frame["x"].to_dict()) == ([3, 5], {0: "a", 1: "d"})
-    lifetimes, _, frame = read("time,failures,suspensions,x\n3,2,4,a\n4,0,0,b\n5,0,1,c", keep=["x"])
-    assert (lifetimes.weights.tolist(), frame["x"].to_dict()) == ([2, 4, 1], {0: "a", 1: "a", 2: "c"})
+    lifetimes, _, frame = read("time,event,x\n3,1,a\n,1,b\n4,1,\n5,0,d", formula="x", drop_missing=True)
+    assert (lifetimes.durations.tolist(), frame["x"].to_dict()) == ([3, 5], {2: "a", 5: "d"})
+    lifetimes, _, frame = read("time,failures,suspensions,x\n3,2,4,a\n4,0,0,b\n5,0,1,c", formula="x")
+    assert (lifetimes.weights.tolist(), frame["x"].tolist()) == ([2, 4, 1], ["a", "a", "c"])
 
 
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        ("time,dose\n3,1", {"keep": ["dos"]}, "Did you mean 'dose'"),
-        ("time;dose\n3;1.500", {"keep": ["dose"]}, "column 'dose': '1.500' may hold a decimal mark"),
+        ("time,dose\n3,1", {"formula": "dos"}, "Did you mean 'dose'"),
+        ("time,dose\n3,1\n4,NA", {"group": "dose"}, "Row 3, column 'dose': .* --drop-missing"),
+        ("time,dose\n3,1", {"formula": "Surv(time) ~ dose"}, "only what follows"),
+        ("time,dose\n3,1", {"formula": "dose + ."}, "a dot"),
+        ("time,dose\n3,1", {"formula": "1"}, "names no column"),
+        ("time;dose\n3;1.500", {"formula": "dose"}, "column 'dose': '1.500' may hold a decimal mark"),
         ("time,event,why\n3,1,\n5,1,a", {"cause": "why"}, "Row 2, column 'why': .* names no cause"),
         ("time,event,why\n3,0,b\n5,1,a", {"cause": "why"}, "Row 2, column 'why': 'b' is a cause, but"),
         ("time,why\n3,A\n4,B\n5,C", {"cause": "why"}, "Row 4, column 'why': 'C' may be a cause"),
@@ -83,4 +83,4 @@ def test_causes(text, options, causes):
     ],
 )
 def test_read_frame(text, columns):
-    pd.testing.assert_frame_equal(read_frame(io.StringIO(text)), pd.DataFrame(columns))
+    pd.testing.assert_frame_equal(read_frame(io.StringIO(text)).reset_index(drop=True), pd.DataFrame(columns))
