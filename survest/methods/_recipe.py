@@ -77,3 +77,6 @@ class Recipe(NamedTuple):
             for at, value in self.model.form.by_position(self.model.fixed).items():
                 estimates.values[np.isfinite(estimates.raw[:, 0]), at] = value
         return estimates
+
+    def fitted(self, batch: Batch, random_state: Any = None) -> tuple[Recipe, Estimates]:
+        return self, self.run(batch, random_state)
