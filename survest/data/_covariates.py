@@ -50,6 +50,8 @@ class Encoding:
                 refuse_outcome_in(matrix, table.names, table.named, outcome)
             return encoding, matrix
 
+        if takes_all:
+            table.require_room()
         asked = [_products(spec, table) for spec in specs]
         factors = {_formula.key_of(each): each for products in asked for factors in products for each in factors}
         for name in _sources(factors.values()):

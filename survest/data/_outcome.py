@@ -54,17 +54,18 @@ def require_rows(outcome: Lifetimes, n_rows: int) -> None:
 
 
 def refuse_outcome_in(table: np.ndarray, names: Sequence[str], named: bool, outcome: Lifetimes) -> None:
-    """Refuse a column of finite numbers that is the outcome's time or flag, in any unit or coding."""
+    """Refuse a column of finite numbers that is the outcome's time, log time or flag, in any unit or coding."""
     if not table.size or _plainly_apart(table, outcome):
         return
     for times in _times(outcome):
         for at in _copies(table, times):
-            name, is_equal = names[at], np.array_equal(table[times < np.inf, at], times[times < np.inf])
+            name, known = names[at], times[times < np.inf]
+            is_equal = np.array_equal(table[times < np.inf, at], known)
             by_name = name == time_name(outcome) or (is_equal and _TIME_NAMES.fullmatch(folded(name)))
             # In start–stop rows, an honest covariate may count the periods.
-            telling = (is_equal or columns_of(outcome).entry is None) and len(np.unique(times)) > 2
+            telling = (is_equal or columns_of(outcome).entry is None) and len(np.unique(known)) > 2
             if by_name or (
-                telling and len(times) >= (_BEYOND_CHANCE_IF_EQUAL if is_equal and named else _BEYOND_CHANCE)
+                telling and len(known) >= (_BEYOND_CHANCE_IF_EQUAL if is_equal and named else _BEYOND_CHANCE)
             ):
                 raise _slipped(name, "times")
     for flags in _flags(outcome):
@@ -81,10 +82,11 @@ def _plainly_apart(table: np.ndarray, outcome: Lifetimes) -> bool:
         return False
     rows = slice(None, None, 1 + len(table) // (2 * _PROBES))
     with np.errstate(all="ignore"):
-        cells = np.vstack([outcome.lower[rows], outcome.upper[rows] < np.inf, table[rows].T])
+        times = outcome.lower[rows]
+        cells = np.vstack([times, np.log(times), outcome.upper[rows] < np.inf, table[rows].T])
         cells -= cells[:, :1].copy()
         cells /= np.sqrt(np.vecdot(cells, cells))[:, None]
-        return bool(abs(cells[2:] @ cells[:2].T).max() < 0.999)
+        return bool(abs(cells[3:] @ cells[:3].T).max() < 0.999)
 
 
 def _slipped(name: str, what: str) -> ValueError:
@@ -94,8 +96,10 @@ def _slipped(name: str, what: str) -> ValueError:
     )
 
 
-def _times(outcome: Lifetimes) -> list[np.ndarray]:
-    return [outcome.lower] if is_right_censored(outcome) else [outcome.durations, outcome.lower, outcome.upper]
+def _times(outcome: Lifetimes) -> Iterator[np.ndarray]:
+    for times in [outcome.lower] if is_right_censored(outcome) else [outcome.durations, outcome.lower, outcome.upper]:
+        yield times
+        yield np.log(np.where(times > 0, times, np.inf))
 
 
 def _flags(outcome: Lifetimes) -> Iterator[np.ndarray]:

@@ -57,6 +57,11 @@ class Table:
                 if self.names.count(name) > 1:
                     raise ValueError(f"X has two columns named {name!r}. Rename one.")
 
+    def require_room(self) -> None:
+        """Before all the columns are read."""
+        if self.named and any(isinstance(each, pd.SparseDtype) for each in self._cells.dtypes):
+            _require_room(*self._cells.shape)
+
     def as_numbers(self) -> np.ndarray | None:
         """All the columns as finite floats, without a copy if they are that already; None unless all are numeric."""
         types = self._cells.dtypes if self.named else [self._cells.dtype]
@@ -146,15 +151,18 @@ def _plain(label: Any) -> Any:
     return label if type(label) in (str, int, bool) or (type(label) is float and math.isfinite(label)) else str(label)
 
 
+def _require_room(rows: int, count: int) -> None:
+    if count > MOST_COLUMNS or 8 * rows * count > _MOST_BYTES:
+        raise ValueError(
+            f"X is sparse, with {rows:,} rows and {count:,} columns. A fit needs it dense, which takes "
+            f"{8 * rows * count / 1e9:.3g} GB, and {8 * count**2 / 1e9:.3g} GB for each Hessian. Use at most "
+            f"{MOST_COLUMNS:,} columns and 1 GB, as by merging rare categories, or make X dense yourself."
+        )
+
+
 def _as_array(X: Any) -> Any:
     if issparse(X) and X.ndim == 2:
-        rows, count = X.shape
-        if count > MOST_COLUMNS or 8 * rows * count > _MOST_BYTES:
-            raise ValueError(
-                f"X is sparse, with {rows:,} rows and {count:,} columns. A fit needs it dense, which takes "
-                f"{8 * rows * count / 1e9:.3g} GB, and {8 * count**2 / 1e9:.3g} GB for each Hessian. Use at most "
-                f"{MOST_COLUMNS:,} columns and 1 GB, as by merging rare categories, or pass X.toarray()."
-            )
+        _require_room(*X.shape)
         return X.astype(float).toarray() if X.dtype.kind != "c" else X.toarray()
     if isinstance(X, np.ma.MaskedArray):
         X = np.ma.filled(X.astype(float if X.dtype.kind in "fiub" else object), np.nan)

@@ -184,6 +184,7 @@ def test_counts_are_repeated_rows():
         (X[:0], None, "empty"),
         (sparse.csr_array((N, 50_000)), None, "50,000 columns.*20 GB"),
         (sparse.csr_array((1_000_000, 1000)), None, "8 GB"),
+        (pd.get_dummies(pd.Categorical(range(N), range(2500)), sparse=True), None, "sparse.*2,500 columns"),
     ],
 )
 def test_bad_covariates(given, spec, message):
@@ -238,6 +239,16 @@ def test_bounds_and_causes_are_no_covariates():
     for y, leak in [(intervals, TIME), (Lifetimes.from_causes(TIME, causes), causes)]:
         with pytest.raises(ValueError, match="'leak' of X repeats"):
             learn(NUMBERS.assign(leak=leak), y=y)
+
+
+def test_the_log_of_the_time_is_no_covariate():
+    with pytest.raises(ValueError, match="'leak' of X repeats"):
+        learn(NUMBERS.assign(leak=np.log10(TIME / 7)))
+
+
+def test_any_column_is_a_straight_line_through_two_failures():
+    y = Lifetimes.from_intervals(TIME, np.where(np.arange(N) < 2, TIME + 1, np.inf))
+    assert learn(NUMBERS, y=y)[1].shape == (N, 2)
 
 
 def test_in_a_tiny_sample_the_name_decides():
