@@ -187,8 +187,11 @@ def _percentiles(fit: Fit, quantities: Sequence[Quantity], replicates: np.ndarra
             _warn("The bootstrap gives no interval for a parameter that runs to a limit. Use method='profile'.")
             ends[at] = np.nan
         elif form.threshold and fit.recipe.is_maximum_likelihood and each.index == form.slots.index(LOCATION):
-            # A threshold errs to one side only, so the truth is as far from the estimate as that is from its replicates.
-            ends[at] = 2 * estimate[at] - np.quantile(replicates[:, at], [1 - alpha / 2, alpha / 2], method="nearest")
+            # A threshold errs to one side only, so the truth is as far from the estimate as that is from its
+            # replicates, and all of alpha goes to that side.
+            errors = replicates[:, at] - estimate[at]
+            tail = np.clip(alpha / 2, alpha - np.mean(errors > 0), np.mean(errors < 0))
+            ends[at] = estimate[at] - np.quantile(errors, [1 - (alpha - tail), tail], method="nearest")
     return ends
 
 

@@ -34,7 +34,8 @@ def test_agrees_with_scipy(name):
     assert law.restricted_mean(time) == pytest.approx(twin.expect(ub=time) + 0.3 * time)
     assert law.mean_residual_life(time) == pytest.approx(twin.expect(lb=time, conditional=True) - time)
     assert law.mgf(-0.5) == pytest.approx(twin.expect(lambda t: np.exp(-0.5 * t)))
-    assert twin.pdf(law.mode() * (1 + 1e-12)) >= twin.pdf(twin.ppf(np.linspace(0.001, 0.999, 999))).max()
+    highest = twin.pdf(twin.ppf(np.linspace(0.001, 0.999, 999))).max()  # the grid may hold the mode itself
+    assert twin.pdf(law.mode() * (1 + 1e-12)) > highest * (1 - 1e-12)
 
 
 def test_the_reference_compound():

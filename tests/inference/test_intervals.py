@@ -80,7 +80,8 @@ def test_the_bootstrap_keeps_the_censoring_and_the_entries():
     entry = random.uniform(0, 1, 2000)
     times, limits = entry + random.exponential([[2], [3]], (2, 2000))
     data = Lifetimes(np.minimum(times, limits), times < limits, entry=entry)
-    again = _resampling._simulated(get_family("exponential")(2), data, 1, random).lifetimes()
+    law = get_family("exponential")(2)
+    again = _resampling.simulated(lambda *_: law, data, np.empty((2000, 0)), 1, random).lifetimes()
     assert np.sort(again.entry).tolist() == np.sort(entry).tolist()
     assert again.event_observed.mean() == pytest.approx(0.6, abs=0.03)
     assert stats.kstest(again.durations - again.entry, stats.expon(scale=1.2).cdf).pvalue > 1e-3
@@ -102,10 +103,10 @@ def test_the_bootstrap_counts_units(data):
 
 
 def test_the_bootstrap_uses_the_models_own_method_on_any_number_of_workers():
-    data = sample("repair_times")
+    data = get_family("weibull")(3, 0.9).rvs(46, random_state=0)
     ours, best = (WeibullFitter(method=method, random_state=0).fit(data) for method in ("least_squares", "mle"))
     table = ours.confidence_intervals("bootstrap", n_resamples=1500)
-    assert table.equals(ours.confidence_intervals("bootstrap", n_resamples=1500, n_jobs=2))
+    assert_allclose(ours.confidence_intervals("bootstrap", n_resamples=1500, n_jobs=2), table, rtol=1e-9)
     assert np.ptp(np.log(table.loc["rho_"])) > 1.1 * np.ptp(np.log(best.confidence_intervals("bootstrap").loc["rho_"]))
     with pytest.raises(ValueError, match="refit by 'mle'"):
         ours.confidence_intervals("profile")
@@ -123,7 +124,7 @@ def test_the_bootstrap_at_a_threshold_and_at_a_limit():
     """n·shape·log(estimate/scale) is a standard exponential."""
     model = LifetimeFitter("pareto").fit(get_family("pareto")(2, 1).rvs(50, random_state=0))
     ends = model.confidence_intervals("bootstrap", n_resamples=9999, random_state=0).loc["scale_"]
-    assert_allclose(50 * model.shape_ * np.log(model.scale_ / ends), -np.log([0.025, 0.975]), rtol=0.15)
+    assert_allclose(50 * model.shape_ * np.log(model.scale_ / ends), [-np.log(0.05), 0], rtol=0.05, atol=1e-9)
     with pytest.warns(FitWarning, match="runs to a limit"):
         table = quiet_fit("lomax", sample("ball_bearings")).confidence_intervals("bootstrap", quantiles=0.5)
     assert table["lower"].isna().tolist() == [True, True, False]

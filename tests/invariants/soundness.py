@@ -55,7 +55,9 @@ def _leads_to_a_degenerate_limit(model, raw):
 def _assert_no_better(case, model, what, height, raw=None):
     if height > model.log_likelihood_ + slack(case, model) and not is_degenerate(model):
         is_excused = raw is not None and _leads_to_a_degenerate_limit(model, raw)
-        assert is_excused, f"{what} has {height:.6f}, and the fit {model.log_likelihood_:.6f} ({model.diagnostics_.status})"
+        assert is_excused, (
+            f"{what} has {height:.6f}, and the fit {model.log_likelihood_:.6f} ({model.diagnostics_.status})"
+        )
 
 
 def no_member_fits_better(case):
@@ -88,7 +90,9 @@ def no_member_fits_better(case):
     rivals += [{"formula": "1", "ancillary": None}] * case.is_regression
     for name, ends in (case.bounds or {}).items():
         rivals += [{"fixed": {name: end}} for end in ends if end is not None]
-    if rivals and not isinstance(other := case.fit(rows, **(changes := rivals[random.integers(len(rivals))])), ValueError):
+    if rivals and not isinstance(
+        other := case.fit(rows, **(changes := rivals[random.integers(len(rivals))])), ValueError
+    ):
         raw = fit_of(other).estimates.raw[0]
         if not is_degenerate(other):
             size = len(fit_of(model).estimates.raw[0])
