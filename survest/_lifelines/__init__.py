@@ -1,6 +1,8 @@
 """lifelines' signatures, frames and class names, as a thin layer over the estimators."""
 
+from survest._lifelines._aft import LogLogisticAFTFitter, LogNormalAFTFitter, WeibullAFTFitter
 from survest._lifelines._fitter import LifetimeFitter
+from survest._lifelines._generalized_gamma import GeneralizedGammaRegressionFitter
 from survest._lifelines._named import (
     ExponentialFitter,
     ExponentialInverseWeibullLogarithmicFitter,
@@ -21,6 +23,7 @@ __all__ = [
     "ExponentialFitter",
     "ExponentialInverseWeibullLogarithmicFitter",
     "GeneralizedGammaFitter",
+    "GeneralizedGammaRegressionFitter",
     "GeneralizedInvertedExponentialFitter",
     "InverseWeibullBinomialFitter",
     "InverseWeibullFitter",
@@ -28,8 +31,11 @@ __all__ = [
     "InverseWeibullLogarithmicFitter",
     "InverseWeibullPoissonFitter",
     "LifetimeFitter",
+    "LogLogisticAFTFitter",
     "LogLogisticFitter",
+    "LogNormalAFTFitter",
     "LogNormalFitter",
     "PowerInverseWeibullLogarithmicFitter",
+    "WeibullAFTFitter",
     "WeibullFitter",
 ]

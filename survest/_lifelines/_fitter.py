@@ -22,6 +22,16 @@ Bounds = Mapping[str, tuple[float | None, float | None]]
 _LIFELINES_OPTIONS = ("timeline", "label", "alpha", "ci_labels", "show_progress", "initial_point", "fit_options")
 
 
+def interval_censored(lower_bound: Any, upper_bound: Any, event_observed: Any, entry: Any, weights: Any) -> Lifetimes:
+    data = Lifetimes.from_intervals(lower_bound, upper_bound, entry=entry, weights=weights)
+    if event_observed is not None:
+        _checks.require_same_order(lower_bound=lower_bound, event_observed=event_observed)
+        _checks.require_same_length(lower_bound=data.lower, event_observed=(flags := _checks.events(event_observed)))
+        problem = "it must be 1 exactly where the two bounds are equal. Leave it out."
+        _checks.refuse(flags != data.event_observed, flags, "event_observed", problem)
+    return data
+
+
 class LifetimeFitter(LifelinesSurface):
     """Fit a lifetime family by any method. It is a scikit-learn estimator and a lifelines fitter.
 
@@ -171,14 +181,7 @@ class LifetimeFitter(LifelinesSurface):
         fit_options: dict[str, Any] | None = None,
     ) -> Self:
         """As `fit`, for lifetimes between two bounds: 0 and inf leave an end open, and equal bounds are exact."""
-        data = Lifetimes.from_intervals(lower_bound, upper_bound, entry=entry, weights=weights)
-        if event_observed is not None:
-            _checks.require_same_order(lower_bound=lower_bound, event_observed=event_observed)
-            _checks.require_same_length(
-                lower_bound=data.lower, event_observed=(flags := _checks.events(event_observed))
-            )
-            problem = "it must be 1 exactly where the two bounds are equal. Leave it out."
-            _checks.refuse(flags != data.event_observed, flags, "event_observed", problem)
+        data = interval_censored(lower_bound, upper_bound, event_observed, entry, weights)
         return self._fit_lifetimes(data, "interval", timeline, label, alpha, ci_labels, show_progress)
 
     def _fit_lifetimes(

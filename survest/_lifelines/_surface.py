@@ -41,6 +41,16 @@ def as_timeline(times: Any) -> np.ndarray | None:
     return None if times is None else np.sort(_checks.numbers(times, "timeline", infinite=True))
 
 
+def refuse_own_formulas(model: Any, base: type, instead: str) -> None:
+    """In lifelines, a subclass changes the law by overriding these."""
+    for name in (f"_{each}" for each in (*_CURVES, "log_hazard")):
+        if getattr(type(model), name, None) is not getattr(base, name, None):
+            raise TypeError(
+                f"{type(model).__name__} overrides {name}, which survest does not fit by. Write the formula in a "
+                f"subclass of survest.families.Family, and fit {instead}."
+            )
+
+
 def _surface(name: str) -> tuple[Any, ...]:
     """For one curve: its values at given times, on the timeline, its band, and its formula."""
     curve, words = _CURVES[name], name.replace("_", " ")
@@ -98,12 +108,7 @@ class LifelinesSurface(Univariate, KnownModelParametricUnivariateFitter):
         return pd.Series(band(self._fitted, curve, times, self._alpha()).se ** 2, index=times)
 
     def _recipe(self) -> Recipe:
-        for name in _CURVES:
-            if getattr(type(self), f"_{name}") is not getattr(LifelinesSurface, f"_{name}"):
-                raise TypeError(
-                    f"{type(self).__name__} overrides _{name}, which survest does not fit by. Write the formula in a "
-                    "subclass of survest.families.Family, and fit LifetimeFitter(family)."
-                )
+        refuse_own_formulas(self, LifelinesSurface, "LifetimeFitter(family)")
         return super()._recipe()
 
     @property
