@@ -1,6 +1,7 @@
 """E-Bayes estimates."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -10,12 +11,12 @@ from scipy.stats import qmc
 from sklearn.utils._param_validation import Interval, StrOptions
 
 from survest._likelihood._problem import Problem
-from survest._search._estimates import Estimates
-from survest.families._parameters import POSITIVE, UNIT
-from survest.methods.bayes._bayes import Sampled, drawn
-from survest.methods.bayes._priors import BetaPrior, GammaPrior, LinkedPrior, LogPosterior, link_priors
-from survest.methods.bayes._proposal import Proposal, modes, normalised
-from survest.methods.bayes._samplers import weighted_draws
+from survest._search._climb import Summits
+from survest.families._parameters import POSITIVE, UNIT, Parameter
+from survest.methods.bayes._bayes import Sampled
+from survest.methods.bayes._density import LogPosterior
+from survest.methods.bayes._modes import modes
+from survest.methods.bayes._priors import BetaPrior, GammaPrior, LinkedPrior
 
 # b/s, from a uniform variable.
 _HYPERPRIORS: dict[str, Any] = {
@@ -48,6 +49,7 @@ class EBayes(Sampled):
     """
 
     _name = "e_bayes"
+    sampler, loss, linex = "importance", "squared", 1.0
     _parameter_constraints = Sampled._parameter_constraints | {
         "hyperprior": [StrOptions(set(_HYPERPRIORS))],
         "u": [Interval(Real, 0, None, closed="neither"), Mapping],
@@ -71,71 +73,89 @@ class EBayes(Sampled):
         self.priors = priors
         self.n_draws = n_draws
 
-    def _estimate_one(self, problem: Problem, random: np.random.Generator) -> Estimates:
-        given, parameters = link_priors(problem, self.priors), problem.form.parameters
-        averaged = [at for at in problem.chart.free if at not in given and parameters[at].domain in (POSITIVE, UNIT)]
-        is_positive = np.array([parameters[at].domain is POSITIVE for at in averaged], dtype=bool)
-        u, v, s = (self._for_each(problem, averaged, *each) for each in (("u", 2.0), ("v", 2.0), ("s", np.nan)))
-        log_s = np.log(s)
-        if np.isnan(s).any():
-            plain = LogPosterior(problem, given)
-            found = modes(plain)
-            first = plain.linked(found.x[0, [found.value.argmax()]]).value[0, averaged]
-            log_s = np.where(np.isnan(s), -first * is_positive, log_s)
-        points = (
-            qmc.Sobol(2 * len(averaged) or 2, scramble=False).random(_POINTS)[:, : 2 * len(averaged)] + 0.5 / _POINTS
-        )
-        a = special.betaincinv(u, v, points[:, ::2])
-        b = _HYPERPRIORS[self.hyperprior](points[:, 1::2])
+    def _target(self, plain: LogPosterior, found: Summits) -> tuple[LogPosterior, list[Summits]]:
+        problem, parameters = plain.problem, plain.problem.form.parameters
+        free = [at for at in problem.chart.free if at not in plain.priors]
+        averaged = [at for at in free if parameters[at].domain in (POSITIVE, UNIT)]
+        u, v, s = self._for_each(problem, averaged)
+        if not averaged:
+            return plain, [found]
+        is_positive = np.array([parameters[at].domain is POSITIVE for at in averaged])
+        first = plain.linked(found.pick(found.value.argmax(axis=1)).x, np.arange(problem.batch.size)).value[:, averaged]
+        log_s = np.where(np.isnan(s), -first * is_positive, np.log(s))
+        a, b = _hyperparameters(tuple(u), tuple(v), self.hyperprior)
 
-        def under(a: np.ndarray, b: np.ndarray) -> LogPosterior:
-            priors = (_ScaledPrior(each, parameters[at]) for at, *each in zip(averaged, a, b, log_s, strict=True))
-            return LogPosterior(problem, given | dict(zip(averaged, priors, strict=True)))
+        def priors(a: np.ndarray, b: np.ndarray) -> dict[int, LinkedPrior]:
+            scaled = (_ScaledPrior(parameters[at], *each) for at, *each in zip(averaged, a, b, log_s.T, strict=True))
+            return plain.priors | dict(zip(averaged, scaled, strict=True))
 
-        flat = under(0 * a[0], 0 * b[0])
+        scouts = (LogPosterior(problem, priors(a[at], b[at])) for at in range(1, _SCOUTS + 1))
+        return _Averaged(problem, priors(0 * a[0], 0 * b[0]), a, b), [modes(each, found) for each in scouts]
 
-        def weigh(x: np.ndarray, log_q: np.ndarray) -> np.ndarray:
-            """Every (a, b) reweights the same draws; its log prior is linear in two statistics of each parameter."""
-            statistics = np.hstack(_statistics(flat.linked(x).value[:, averaged], is_positive, log_s))
-            base, total = flat(x) - log_q, np.zeros(len(x))
-            statistics = np.clip(np.nan_to_num(statistics), -1e100, 1e100).T
-            for chunk in np.array_split(np.hstack([a, b]), 64):
-                total += normalised(base + chunk @ statistics).sum(axis=0)
-            return np.log(total)
-
-        start = Proposal.at_modes([under(*pair) for pair in zip(a[1 : _SCOUTS + 1], b[1 : _SCOUTS + 1], strict=True)])
-        x, weights = weighted_draws(start, weigh, self._chain_length, random)
-        return self._conclude(problem, x, drawn(problem, x, weights, "importance"))
-
-    def _for_each(self, problem: Problem, averaged: list[int], name: str, default: float) -> np.ndarray:
-        """One of the settings, for each parameter whose prior is averaged over."""
-        if not isinstance(given := getattr(self, name), Mapping):
-            return np.full(len(averaged), given or default)
-        by_position = problem.form.by_position(given)
-        for at, value in by_position.items():
-            what = f"{name} is given for {problem.form.names[at]}"
-            if at not in averaged:
-                raise ValueError(f"{what}, which has no hyperprior: it is fixed, has a prior, or may be negative.")
-            if not (isinstance(value, Real) and 0 < float(value) < np.inf):
-                raise ValueError(f"{what} as {value!r}, but must be a positive number.")
-        return np.array([by_position.get(at, default) for at in averaged], dtype=float)
+    def _for_each(self, problem: Problem, averaged: list[int]) -> Iterator[np.ndarray]:
+        """u, v and s, for each parameter whose prior is averaged over."""
+        for name, default in ("u", 2.0), ("v", 2.0), ("s", np.nan):
+            if not isinstance(given := getattr(self, name), Mapping):
+                given, default = {}, given or default
+            by_position = problem.form.by_position(given)
+            for at, value in by_position.items():
+                what = f"{name} is given for {problem.form.names[at]}"
+                if at not in averaged:
+                    raise ValueError(f"{what}, which has no hyperprior: it is fixed, has a prior, or may be negative.")
+                if not (isinstance(value, Real) and 0 < float(value) < np.inf):
+                    raise ValueError(f"{what} as {value!r}, but must be a positive number.")
+            yield np.array([by_position.get(at, default) for at in averaged], dtype=float)
 
 
-def _statistics(u: np.ndarray, is_positive: Any, log_s: Any) -> tuple[np.ndarray, np.ndarray]:
-    """What a, and b/s, multiply in the log density of a linked parameter."""
-    first = np.where(is_positive, u, special.log_expit(u))
-    return first, np.where(is_positive, -np.exp(u + log_s), np.exp(log_s) * special.log_expit(-u))
+@lru_cache(maxsize=8)
+def _hyperparameters(u: tuple[float, ...], v: tuple[float, ...], hyperprior: str) -> tuple[np.ndarray, np.ndarray]:
+    """a and b/s, as arrays of (points, parameters)."""
+    points = qmc.Sobol(2 * len(u), scramble=False).random(_POINTS) + 0.5 / _POINTS
+    return special.betaincinv(u, v, points[:, ::2]), _HYPERPRIORS[hyperprior](points[:, 1::2])
 
 
 class _ScaledPrior(LinkedPrior):
-    """A gamma or beta prior with its b given as a share of s, which may itself be too small for a float."""
+    """A gamma or beta prior with its b given as a share of each sample's s, which may be too small for a float."""
 
-    def __init__(self, hyperparameters: list[float], parameter: Any) -> None:
-        super().__init__(
-            parameter.name, GammaPrior(1, 1) if parameter.domain is POSITIVE else BetaPrior(1, 1), parameter.domain
-        )
-        self._a, self._b, self._log_s = hyperparameters
+    def __init__(self, parameter: Parameter, a: float, b: float, log_s: np.ndarray) -> None:
+        stand_in = GammaPrior(1, 1) if parameter.domain is POSITIVE else BetaPrior(1, 1)
+        super().__init__(parameter.name, stand_in, parameter.domain)
+        self._a, self._b, self._log_s = a, b, log_s
 
-    def __call__(self, u: np.ndarray) -> np.ndarray:
-        first, second = _statistics(u, self.domain is POSITIVE, self._log_s)
-        return self._a * first + (self._b * second if self._b else 0.0)
+    def statistics(self, u: np.ndarray, samples: Any) -> tuple[np.ndarray, np.ndarray]:
+        """What a, and b/s, multiply in the log density."""
+        if self.domain is POSITIVE:
+            return u, -np.exp(u + self._log_s[samples])
+        return special.log_expit(u), np.exp(self._log_s[samples]) * special.log_expit(-u)
+
+    def __call__(self, u: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        if not self._b:
+            return 0 * u
+        first, second = self.statistics(u, samples)
+        return self._a * first + self._b * second
+
+
+class _Averaged(LogPosterior):
+    """Its own density has (a, b) = 0. Every other (a, b) reweights the same draws, and is normalised on its own."""
+
+    def __init__(self, problem: Problem, priors: dict[int, LinkedPrior], a: np.ndarray, b: np.ndarray) -> None:
+        super().__init__(problem, priors)
+        pairs = np.stack([a, b], axis=2).reshape(len(a), -1)
+        self._chunks = np.split(np.column_stack([np.ones(len(a)), pairs]).astype(np.float32), 16)
+
+    def weigh(self, x: np.ndarray, log_proposal: np.ndarray, sample: int) -> np.ndarray:
+        linked, rows = self.linked(x, np.full(len(x), sample)).value, [super().weigh(x, log_proposal, sample)]
+        for at, prior in self.priors.items():
+            rows += prior.statistics(linked[:, at], sample) if isinstance(prior, _ScaledPrior) else ()
+        if not np.isfinite(rows[0]).any():
+            return rows[0]
+        # Taken from a typical draw's, the statistics are small enough for single precision, which is thrice as fast.
+        table, total = np.array(rows), np.zeros(len(x))
+        table -= table[:, [(table[0] + self._chunks[0][1, 1:] @ np.nan_to_num(table[1:])).argmax()]]
+        table = np.nan_to_num(table, nan=-np.inf).clip(-1e30, 1e30).astype(np.float32)
+        for chunk in self._chunks:
+            logs = chunk @ table
+            logs -= logs.max(axis=1, keepdims=True)
+            weights = np.exp(np.maximum(logs, -60, out=logs), out=logs)
+            total += 1 / weights.sum(axis=1) @ weights
+        return np.where((rows[0] > -np.inf) & (total > 1e-20), np.log(total), -np.inf)

@@ -74,7 +74,7 @@ class Posterior:
     @property
     def draws(self) -> pd.DataFrame:
         """A row per draw, chain by chain, and a column per parameter. Use them with `weights`."""
-        return pd.DataFrame(self._sample("draws").values, columns=self._draws.model.labels)
+        return pd.DataFrame(self._sample("draws").values, columns=self._draws.model.labels, copy=True)
 
     @property
     def weights(self) -> np.ndarray:

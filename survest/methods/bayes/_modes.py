@@ -1,0 +1,80 @@
+"""The modes of a posterior, and whether an improper prior leaves it a finite mass."""
+
+import numpy as np
+
+from survest._search._climb import Summits, climb
+from survest._search._global import distinct
+from survest._search._starts import Starts, starts, walls, with_effects
+from survest.families._parameters import POSITIVE
+from survest.methods.bayes._density import LogPosterior
+
+_RUNS = 16  # of the stand-in that a large sample is searched on
+_LADDER = np.array([0.0, -2.0, 2.0, -6.0, 6.0, -18.0, 18.0])
+
+
+def modes(posterior: LogPosterior, near: Summits | None = None) -> Summits:
+    """Climb from all the starts, or from the leading modes of a like posterior. The ties must have been merged."""
+    if near is None:
+        rough = posterior.coarse(_RUNS)
+        near = climb(rough.problem, with_effects(rough.problem, starts(rough.problem)), rough.smooth)
+        if rough.problem.terms.n_rows == posterior.problem.terms.n_rows:
+            return near
+    kept = [leading(near, sample) for sample in range(len(near.x))]
+    start = Starts(*np.full((3, len(kept), max(*map(len, kept), 1), near.x.shape[2]), np.nan))
+    for sample, climbs in enumerate(kept):
+        for new, old in zip(start, (near.x, near.low, near.high), strict=True):
+            new[sample, : len(climbs)] = old[sample, climbs]
+    return climb(posterior.problem, start, posterior.smooth)
+
+
+def leading(found: Summits, sample: int) -> list[int]:
+    """The climbs that ended at the few modes that can matter."""
+    value = found.value[sample]
+    return distinct(found, sample, np.flatnonzero(value > value.max() - 15))[:4]
+
+
+def loose_priors(posterior: LogPosterior, x: np.ndarray) -> dict[str, np.ndarray]:
+    """For each improper prior, the samples whose posterior fails to fall far out on either side of their point x."""
+    own = posterior.problem.chart.free
+    improper = {at: prior.name for at, prior in posterior.priors.items() if prior.is_improper and at in own}
+    rough = posterior.coarse(_RUNS) if improper else posterior
+    return {name: _is_loose(rough, index, x) for index, name in improper.items()}
+
+
+def _is_loose(posterior: LogPosterior, index: int, x: np.ndarray) -> np.ndarray:
+    problem, prior, samples = posterior.problem, posterior.priors[index], np.arange(len(x))
+    others = {at: each for at, each in posterior.priors.items() if at != index}
+    top = posterior.linked(x, samples).value[:, index]
+    centre = top if prior.domain is POSITIVE else np.log(abs(prior.domain.unlink(top)))
+    rest = np.delete(x, problem.chart.free.index(index), axis=1)
+
+    def height(log_value: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        """The profile of the posterior of the parameter's logarithm."""
+        u = log_value if prior.domain is POSITIVE else prior.domain.link(np.exp(log_value))
+        wanted = wanted & np.isfinite(u) & (u == np.clip(u, *problem.model.limits.get(index, (u, u))))
+        if not wanted.any():
+            return np.full(len(x), -np.inf)
+        held = problem.holding({index: np.where(wanted, u, np.nan_to_num(top))}).summing(problem.terms)
+        best = _highest(LogPosterior(held, others), rest, wanted)
+        return np.where(wanted, best + prior(u, samples) - prior.domain.log_slope(u) + log_value, -np.inf)
+
+    usable, loose = np.isfinite(x).all(axis=1), np.zeros(len(x), dtype=bool)
+    peak = height(centre, usable)
+    for side in (-1, 1):
+        near = height(centre + 10 * side, usable)
+        far = height(centre + 20 * side, near > peak - 1e4)
+        loose |= (abs(far - near) < 1) | (far > np.maximum(near, peak - 50))
+    return loose
+
+
+def _highest(posterior: LogPosterior, around: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The greatest value of each wanted sample's posterior. Along a single line, the best of a few points will do."""
+    problem, samples = posterior.problem, np.arange(len(around))
+    if problem.size == 1 and problem.design is None and not problem.form.threshold:
+        low, high = walls(problem)[:, :, None]
+        line = (np.nan_to_num(around)[:, None] + _LADDER[:, None]).clip(low, high)
+        start = Starts(line[samples, posterior(line, samples).argmax(axis=1), None], low, high)
+    else:
+        start = with_effects(problem, starts(problem))
+    start.x[~wanted] = np.nan
+    return climb(problem, start, posterior.smooth).value.max(axis=1)
