@@ -7,6 +7,7 @@ For a whole page, call ``plot_diagnostics()`` on the model or the search.
 from survest.plotting._checks import plot_cox_snell, plot_pp, plot_qq, plot_ttt
 from survest.plotting._curves import plot_density, plot_hazard, plot_survival
 from survest.plotting._groups import plot_calibration, plot_survival_by
+from survest.plotting._incidence import plot_cumulative_incidence
 from survest.plotting._paper import plot_probability
 from survest.plotting._parameters import plot_posterior, plot_profile, plot_trace
 from survest.plotting._regression import plot_ratios, plot_residuals, plot_time_ratios
@@ -17,6 +18,7 @@ __all__ = [
     "plot_best_curves",
     "plot_calibration",
     "plot_cox_snell",
+    "plot_cumulative_incidence",
     "plot_density",
     "plot_hazard",
     "plot_life_stress",

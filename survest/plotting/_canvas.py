@@ -13,6 +13,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#8
 DASHES = ("-", "--", "-.", ":")
 DATA, GUIDE = "0.15", "0.6"
 POINTS = {"linestyle": "none", "marker": "o", "markersize": 3.5, "markerfacecolor": "none"}
+_BEHIND_LINES = 1.9  # a legend veils the grid, but never the data
 _LEGEND = {"fontsize": "small", "title_fontsize": "small", "handletextpad": 0.5, "edgecolor": "none", "framealpha": 0.6}
 
 
@@ -44,17 +45,24 @@ def axes(ax: Any, x_label: str, y_label: str) -> Any:
     return ax
 
 
-def legend(ax: Any, **options: Any) -> None:
-    """What several fits have alike, such as a band, is listed once, in grey."""
+def legend(ax: Any, apart: str | None = None, **options: Any) -> None:
+    """What several fits have alike, such as a band, is listed once, in grey: last, or in the corner `apart`."""
+    from matplotlib.legend import Legend
+
     entries: dict[Any, tuple[Any, str]] = {}
     for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
         key = label if getattr(handle, "is_accessory", False) else handle
         if key in entries:
             (handle := copy(handle)).set_color("0.4")
         entries[key] = handle, label
-    if entries:
-        ordered = sorted(entries, key=lambda key: isinstance(key, str))
-        ax.legend(*zip(*map(entries.get, ordered), strict=True), **_LEGEND, **options)
+    main, others = ([entries[key] for key in entries if isinstance(key, str) == is_so] for is_so in (False, True))
+    for earlier in [each for each in ax.artists if hasattr(each, "is_accessory")]:
+        earlier.remove()
+    if apart and main and others:
+        second = ax.add_artist(Legend(ax, *zip(*others, strict=True), **_LEGEND, loc=apart))
+        second.is_accessory, second.zorder, others = True, _BEHIND_LINES, []
+    if main or others:
+        ax.legend(*zip(*main, *others, strict=True), **_LEGEND, **options).set_zorder(_BEHIND_LINES)
 
 
 def accessory(artist: Any, label: str) -> None:
@@ -76,7 +84,7 @@ def log_scale(axis: Any, within: Any = None) -> None:
         ticks = axis.get_major_locator().tick_values(low, high)
         axis.set_major_locator(ticker.FixedLocator(ticks[(low <= ticks) & (ticks <= high)]))
         axis.set_minor_locator(ticker.NullLocator())
-    is_plain = decades < 0.8 or 1e-4 < low < high < (1e5 if axis.axis_name == "x" else 1e7)
+    is_plain = decades < 0.8 or 1e-4 < low < high < (1e5 if axis.axis_name == "x" and decades > 1.5 else 1e7)
     axis.set_major_formatter((lambda x, _: f"{x:,.10g}") if is_plain else ticker.LogFormatterSciNotation())
     axis.set_minor_formatter(ticker.NullFormatter())
 

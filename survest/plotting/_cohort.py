@@ -13,14 +13,19 @@ from survest.data._outcome import read_outcome
 from survest.data._table import Table
 from survest.inference._empirical import within
 from survest.inference._fit import Fit, fit_of, matrix_of
+from survest.inference._rivals import HoldsRivals
 
 MOST_DRAWS = 50  # of a posterior, where every row has a law: the curve then errs by a seventh of its standard error
-_MOST_ROWS = 2000
+
+
+def best_of(thing: Any) -> Any:
+    """A model itself, or a search's best."""
+    return thing.best_estimator_ if isinstance(thing, HoldsRivals) else thing  # type: ignore[attr-defined]
 
 
 def regression_of(thing: Any, or_plain: bool = False) -> Any:
     """A fitted regression, or a search's best. With `or_plain`, its formula may be "1"."""
-    model = thing.best_estimator_ if hasattr(type(thing), "best_estimator_") else thing
+    model = best_of(thing)
     if not (fit_of(model).model.predictors or (or_plain and hasattr(model, "coef_"))):
         raise ValueError("This plot is for a regression, and the model has no covariates. Use plot_survival.")
     return model
@@ -34,6 +39,14 @@ def column_name(table: Table, column: Any, argument: str) -> str:
     if name not in table.known:
         raise unknown_column(column, table.known, argument)
     return name
+
+
+def few_rows(weights: np.ndarray, scores: np.ndarray, most: int = 2000) -> tuple[np.ndarray, np.ndarray]:
+    """Rows that stand for all, evenly spaced in order of their scores, and their weights."""
+    if len(weights) <= most:
+        return np.flatnonzero(weights), weights[weights > 0]
+    order, places = np.argsort(scores), (np.arange(most) + 0.5) * weights.sum() / most
+    return np.unique(order[np.searchsorted(np.cumsum(weights[order]), places)], return_counts=True)
 
 
 @dataclass
@@ -59,21 +72,12 @@ class Cohort:
     def take(self, rows: np.ndarray) -> Cohort:
         return Cohort(self.fit, self.matrix[rows], self.data[rows])
 
-    def _few(self) -> tuple[np.ndarray, np.ndarray]:
-        """Rows that stand for all, evenly spaced in order of the linear predictor, and their weights."""
-        weights = self.data.weights
-        if len(weights) <= _MOST_ROWS:
-            return np.flatnonzero(weights), weights[weights > 0]
-        order = np.argsort(self.matrix @ self.fit.coefficients)
-        places = (np.arange(_MOST_ROWS) + 0.5) * weights.sum() / _MOST_ROWS
-        return np.unique(order[np.searchsorted(np.cumsum(weights[order]), places)], return_counts=True)
-
     def survival(self, times: np.ndarray, gaps: np.ndarray) -> np.ndarray:
         """What the rows' Kaplan–Meier curve estimates if the model is right: the mean of their survival curves.
 
         With late entry or start–stop rows, it is the curve of the mean hazard of those at risk, outside the `gaps`.
         """
-        rows, weights = self._few()
+        rows, weights = few_rows(self.data.weights, self.matrix @ self.fit.coefficients)
         laws, data = self.fit.law(self.matrix[rows], MOST_DRAWS), self.data[rows]
         if not self.data.entry.any():
             return laws.sf(times[:, None]) @ weights / weights.sum()

@@ -9,11 +9,15 @@ from survest.plotting._canvas import Canvas, accessory, legend
 from survest.plotting._view import Steps, View
 
 
-def draw_band(canvas: Canvas, view: View, curve: str, times: np.ndarray, shown: Any = np.asarray) -> None:
-    """A fitted curve's band, where the method has one. `shown` maps values to heights."""
-    if view.subject.band is not None:
-        low, high = shown(view.subject.band(curve, times, view.origin))
+def draw_band(canvas: Canvas, view: View, curve: str, times: np.ndarray, shown: Any = np.asarray) -> np.ndarray:
+    """A fitted curve's band, where the method has one; and its upper edge. `shown` maps values to heights."""
+    if view.subject.band is None:
+        return np.empty(0)
+    ends = view.subject.band(curve, times, view.origin)
+    if np.isfinite(ends).any():
+        low, high = shown(ends)
         canvas.band(times, low, high, f"{view.subject.level} band")
+    return ends[1][np.isfinite(ends[1])]
 
 
 def draw_steps(canvas: Canvas, view: View, first: float, is_main: bool = False) -> float:
@@ -21,6 +25,8 @@ def draw_steps(canvas: Canvas, view: View, first: float, is_main: bool = False) 
     steps = view.steps
     assert steps is not None
     times, survival = steps.path()
+    if first and steps.starts_unseen:
+        times, survival = times[times >= steps.end[0]], survival[times >= steps.end[0]]
     times, name = np.maximum(times, first), steps.name
     if len(steps.gaps):
         name += ",\nbroken where few are at risk"
@@ -30,7 +36,8 @@ def draw_steps(canvas: Canvas, view: View, first: float, is_main: bool = False) 
         canvas.data(times, survival, name)
     colour = canvas.colour if is_main else canvas.shade
     if len((marks := steps.marks())[0]):
-        accessory(canvas.ax.scatter(*marks, marker="|", s=30, linewidth=0.8, color=colour, zorder=2.5), "Censored")
+        size, width = (30, 0.8) if len(marks[0]) < 100 else (16, 0.5)
+        accessory(canvas.ax.scatter(*marks, marker="|", s=size, linewidth=width, color=colour, zorder=2.5), "Censored")
     return survival[-1]
 
 
@@ -53,6 +60,10 @@ def plot_survival(model: Any, ax: Any = None, **style: Any) -> Any:
     ax : Axes, optional
     **style
         matplotlib's keywords for the line, such as ``color`` and ``label``.
+
+    Returns
+    -------
+    Axes
     """
     view = View(model)
     canvas = view.canvas(ax, "Survival", style)
@@ -72,10 +83,13 @@ def _bins(steps: Steps, times: np.ndarray, is_log: bool) -> tuple[np.ndarray, np
     steps.require_failures()
     count = int(np.clip(2 * np.sqrt(len(steps.end)), 5, 30))
     first = times[0] if is_log else max(times[0] - (times[-1] - times[0]) / 250, steps.origin)
-    edges = (np.geomspace if is_log else np.linspace)(first, times[-1], count + 1)
-    if (steps.start < steps.end).all() and len(steps.end) <= 30:
-        edges = np.r_[min(first, (steps.origin + steps.end[0]) / 2), steps.end]  # a bar for each inspection
-    return edges, np.r_[steps.before[0], steps.at(edges[1:])]
+    top = steps.before[0]
+    if is_log and steps.starts_unseen and steps.end[0] < steps.last:
+        first, top = steps.end[0], steps.after[0]
+    edges = (np.geomspace if is_log else np.linspace)(first, steps.last if first < steps.last else times[-1], count + 1)
+    if (steps.start < steps.end).all() and len(steps.end) <= 30 and first < steps.end[-1]:
+        edges = np.r_[first, steps.end[steps.end > first]]  # a bar for each inspection
+    return edges, np.r_[top, steps.at(edges[1:])]
 
 
 @quiet
@@ -86,20 +100,21 @@ def plot_hazard(model: Any, ax: Any = None, **style: Any) -> Any:
     times, is_log = view.time_axis(canvas)
     if view.law is not None:
         canvas.line(times, hazard := view.law.hazard(times), view.subject.label)
-        draw_band(canvas, view, "hazard", times)
+        upper = draw_band(canvas, view, "hazard", times)
     else:
         assert view.steps is not None
-        edges, _ = _bins(view.steps, times, is_log)
+        (edges, levels), upper = _bins(view.steps, times, is_log), np.empty(0)
         fine = np.linspace(edges[:-1], edges[1:].clip(max=view.steps.last), 50)
         survival = view.steps.at(fine.ravel()).reshape(fine.shape)
-        survival[0, 0] = view.steps.before[0]
+        survival[0, 0] = levels[0]
         rates = (survival[0] - survival[-1]) / np.trapezoid(survival, fine, axis=0)
         canvas.line(edges.repeat(2)[1:-1], hazard := rates.repeat(2), "Data")
     usual = hazard[np.isfinite(hazard) & (hazard > 0)]
     if len(usual) and canvas.is_log("y", is_log and usual[len(usual) // 10 :].max() > 100 * usual[-1]):
         canvas.show("y", np.quantile(usual, 0.5).clip(max=usual[-1]) / 3, usual.max() * 3, logarithmic=True)
     elif len(usual):
-        canvas.show("y", 0, 1.5 * np.quantile(usual, 0.98))
+        top = np.quantile(usual, 0.98)  # a spike at 0, or a band that flares, would flatten the rest
+        canvas.show("y", 0, np.clip(1.15 * np.quantile(upper, 0.95) if len(upper) else 0, 1.4 * top, 4 * top))
     legend(canvas.ax)
     return canvas.ax
 

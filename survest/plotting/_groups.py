@@ -15,7 +15,7 @@ from survest.plotting._canvas import GUIDE, Canvas, accessory, legend, number, t
 from survest.plotting._cohort import MOST_DRAWS, Cohort, column_name, regression_of
 from survest.plotting._curves import draw_steps, show_survival
 from survest.plotting._subject import Subject, level_of
-from survest.plotting._view import View
+from survest.plotting._view import View, thinned
 
 _FEW_VALUES = 6  # a column of numbers with no more than this has a group for each
 _MOST_GROUPS = 12
@@ -80,7 +80,7 @@ def plot_survival_by(model: Any, X: Any, by: Any, ax: Any = None, *, y: Any = No
     whole = View(Subject("", data=cohort.data))
     canvas = whole.canvas(ax, "Survival", {})
     ax, (times, is_log), lows = canvas.ax, whole.time_axis(canvas), []
-    times = times[np.unique(np.r_[:20, 20 : len(times) : 3, len(times) - 1])]
+    times = thinned(times, 3)
     for code in present:
         group = cohort.take(codes == code)
         view, each = View(Subject("", data=group.data)), Canvas(ax, ax.get_xlabel(), "Survival", style)

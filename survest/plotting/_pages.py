@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 
 from survest.inference._fit import fit_of
+from survest.inference._risks import risks_of
+from survest.inference._rivals import rivals_of
 from survest.plotting._canvas import text
 from survest.plotting._checks import plot_cox_snell, plot_qq, plot_ttt
 from survest.plotting._curves import plot_density, plot_hazard, plot_survival
 from survest.plotting._groups import plot_calibration
+from survest.plotting._incidence import cause_name, plot_cumulative_incidence
 from survest.plotting._paper import plot_probability
 from survest.plotting._regression import plot_ratios, plot_residuals
 from survest.plotting._search import plot_best_curves, plot_ranking
-from survest.plotting._subject import ranking_of, subject_of, title_of
+from survest.plotting._subject import subject_of, title_of
 
 
 @contextmanager
@@ -62,8 +65,25 @@ def regression_page(model: Any) -> Any:
     return _filled(plots, model, title_of(model), 5.4, max(3.6, 0.25 * fit.model.n_effects))
 
 
+def risks_page(model: Any) -> Any:
+    """The incidences; and each cause's hazard, or in regressions under one effect its ratios."""
+    fits, names = risks_of(model).fits, list(map(cause_name, model.causes_))
+
+    def each_cause(plot: Callable[..., Any], model: Any, ax: Any) -> None:
+        for name, estimator in zip(names, model.estimators_.values(), strict=True):
+            plot(estimator, ax, label=name)
+
+    plots: list[Callable[..., Any]] = [plot_cumulative_incidence]
+    if not any(fit.model.predictors for fit in fits):
+        plots.append(partial(each_cause, plot_hazard))
+    elif all(fit.model.n_effects and fit.model.effect == fits[0].model.effect for fit in fits):
+        plots.append(partial(each_cause, plot_ratios))
+    title = "; ".join(f"{name}: {fit.family.name}" for name, fit in zip(names, fits, strict=True))
+    return _filled(plots, model, title, 5.4, max(3.8, 0.17 * sum(fit.model.n_effects for fit in fits)))
+
+
 def search_page(search: Any, until: float | None = None) -> Any:
-    ranking = ranking_of(search)
-    title = f"{len(search.results_)} candidates, by {ranking.criterion}"
-    second = plot_cox_snell if ranking.has_covariates else partial(plot_best_curves, until=until)
+    rivals = rivals_of(search)
+    title = f"{len(search.results_)} candidates, by {rivals.criterion}"
+    second = plot_cox_snell if rivals.has_covariates else partial(plot_best_curves, until=until)
     return _filled([plot_ranking, second], search, title, 5.6, max(3.8, 0.24 * len(search.results_)))

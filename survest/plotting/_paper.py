@@ -7,7 +7,7 @@ import numpy as np
 
 from survest.families import Family
 from survest.families._curves import quiet
-from survest.plotting._canvas import GUIDE, POINTS, legend, text
+from survest.plotting._canvas import GUIDE, POINTS, legend, number, text
 from survest.plotting._curves import draw_band
 from survest.plotting._subject import height_on, paper_of
 from survest.plotting._view import View
@@ -15,7 +15,7 @@ from survest.plotting._view import View
 _CHARACTERISTIC = -np.expm1(-1)  # a Weibull has lost this share at its scale
 _SMALL = 10.0 ** np.arange(-2, -13, -1)
 # Where there is no room for all, the first are kept.
-_TICKS = np.array([0.1, 0.9, *_SMALL, 0.99, 0.999, 0.9999, 0.3, 0.5, 0.05, 0.2, 0.8, *3 * _SMALL, 0.7, 0.4, 0.95])
+_TICKS = np.array([0.1, 0.9, *_SMALL, 0.99, 0.999, 0.9999, 0.3, 0.5, 0.05, 0.2, 0.8, *3 * _SMALL, 0.7, 0.4, 0.95, 0.98])
 _RULINGS = np.r_[np.outer(_SMALL, np.arange(1, 10)).ravel(), np.arange(1, 10) / 10, 0.95, 0.99, 0.999]
 
 
@@ -57,10 +57,10 @@ def plot_probability(model: Any, ax: Any = None, **style: Any) -> Any:
         if view.law is None:
             canvas.line(times, shown, name, view.given, **POINTS)
         else:
-            name += f",\nfrom the fit at {view.steps.origin:.4g}" if view.steps.origin else ""
+            name += f",\nfrom the fit at {number(view.steps.origin)}" if view.steps.origin else ""
             canvas.data(times, shown, name, **POINTS, zorder=3)
     if view.law is not None:
-        values = [f"{name} = {value:.4g}" for name, value in (subject.parameters or {}).items()]
+        values = [f"{name} = {number(value)}" for name, value in (subject.parameters or {}).items()]
         note = "".join(f"\n{', '.join(values[at : at + 2])}" for at in range(0, len(values), 2))
         label = subject.family.name if subject.data is None and subject.family else subject.label
         canvas.line(grid, line := height(view.law.cdf(grid)), label, note)
@@ -75,5 +75,5 @@ def plot_probability(model: Any, ax: Any = None, **style: Any) -> Any:
     canvas.show("x", grid[0], grid[-1], logarithmic=True)
     canvas.show("y", shown.min() - margin, shown.max() + margin)
     _rule(ax, paper)
-    legend(ax, loc="lower right", reverse=True)  # the widest entries go where the line leaves most room
+    legend(ax, loc="lower right", apart="upper left")  # the two corners that a rising line leaves free
     return ax

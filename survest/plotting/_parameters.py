@@ -24,7 +24,9 @@ def plot_profile(model: Any, parameter: str, ax: Any = None, **style: Any) -> An
     is_log = canvas.is_log("x", profile.scale == "log")
     if profile.scale == "symlog" and not canvas.is_shared:
         ax.set_xscale("symlog", linscale=0.3 * np.log10(np.ptp(values)))
-        ax.xaxis.get_major_locator().set_params(numticks=7)
+        decades = int(np.log10(np.nanmax(abs(values))))
+        powers = 10.0 ** np.arange(1, decades + 1, 1 + decades // 3)
+        ax.set_xticks(np.r_[-powers, 0, powers])
     if np.ptp(finite := values[np.isfinite(values)]) > 0:
         canvas.show("x", finite[finite > 0].min() if is_log else finite.min(), finite.max(), is_log)
     legend(ax)

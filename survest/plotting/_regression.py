@@ -54,6 +54,8 @@ def plot_ratios(model: Any, ax: Any = None, **style: Any) -> Any:
     found = intervals(fit, values_of(fit.model), alpha_of(model))[0]
     linked = np.array([found.estimate, found.lower, found.upper])[:, first : first + count]
     linked[0, fit.estimates.runaway[0, first : first + count] != 0] = np.nan
+    if (used := next((each for each in _RATIOS.values() if each.lower() in ax.get_xlabel().lower()), name)) != name:
+        raise ValueError(f"These axes show another effect: {used.lower()}. Draw the {name.lower()} on axes of its own.")
     earlier = [each.linked for each in ax.collections if hasattr(each, "linked")]
     # The ratio for one unit of a term such as 1/kelvin is no number to print.
     is_ratio = ax.get_xscale() == "log" if earlier else fit.model.effect != "probit" and not (abs(linked[0]) > 20).any()

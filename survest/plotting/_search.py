@@ -1,15 +1,16 @@
 """A search's candidates side by side."""
 
 from itertools import cycle
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from survest.families._curves import quiet
+from survest.inference._rivals import rivals_of
 from survest.plotting._canvas import DASHES, DATA, GUIDE, Canvas, accessory, legend, text
 from survest.plotting._curves import draw_steps, show_survival
-from survest.plotting._subject import candidates, ranking_of
+from survest.plotting._subject import candidates
 from survest.plotting._view import View
 
 
@@ -18,8 +19,8 @@ def plot_ranking(search: Any, ax: Any = None, **style: Any) -> Any:
 
     `style` is for the points.
     """
-    results, ranking = search.results_, ranking_of(search)
-    canvas = Canvas(ax, f"Difference in {ranking.criterion}", "", style)
+    rivals, results = rivals_of(search), search.results_
+    canvas = Canvas(ax, f"Difference in {rivals.criterion}", "", style)
     ax, places = canvas.ax, np.arange(len(results))
     deltas = results["delta"].to_numpy()
     is_sound = ~results["status"].isin(["boundary", "failed"]).to_numpy()
@@ -34,10 +35,13 @@ def plot_ranking(search: Any, ax: Any = None, **style: Any) -> Any:
         note = status if not sound else f"weight {weight:.2f}" if weight >= 0.005 else ""
         end = (max(np.nan_to_num(delta), 0.0), place)
         ax.annotate(note, end, xytext=(6, 0), textcoords="offset points", va="center", fontsize="x-small", color="0.35")
-    ax.set_yticks(places, map(text, ranking.labels), fontsize="small")
+    ax.set_yticks(places, map(text, rivals.labels), fontsize="small")
     ax.set_ylim(len(results) - 0.5, -0.6)
     if np.fmax.reduce(shown) > 40:
         ax.set_xscale("symlog", linthresh=10)
+        largest = np.fmax.reduce(shown)
+        ticks = np.r_[0, 2, 5, 10, np.outer(10.0 ** np.arange(1, 12), [3, 10] if largest < 1000 else [10]).ravel()]
+        ax.set_xticks(ticks[ticks <= 1.25 * largest])
         ax.xaxis.set_major_formatter("{x:g}")
     ax.set_xlim(np.fmin.reduce(np.r_[shown, 0.0]), 1.25 * np.fmax.reduce(np.r_[shown, 1.0]))
     return ax
@@ -57,21 +61,26 @@ def plot_best_curves(search: Any, ax: Any = None, *, count: int = 4, until: floa
         Where the curves end. Past the last time observed, it shows how far equally good fits part.
     **style
         matplotlib's keywords for the candidates' lines.
+
+    Returns
+    -------
+    Axes
     """
+    if not isinstance(count, Integral) or count < 1:
+        raise ValueError(f"count must be a positive whole number, not {count!r}.")
     subjects = candidates(search)
     view = View(subjects[0])
     if until is not None and not (isinstance(until, Real) and view.origin < float(until) < np.inf):
         raise ValueError(f"until must be a finite time after {view.origin:g}, not {until!r}.")
-    assert view.steps is not None
     canvas = view.canvas(ax, f"Survival{view.given}", {"color": DATA})
     times, is_log = view.time_axis(canvas, until)
-    lows = [draw_steps(canvas, view, times[0] * is_log)]
+    lows = [] if view.steps is None else [draw_steps(canvas, view, times[0] * is_log)]
     for subject, dashes in zip(subjects[:count], cycle(DASHES)):
         survival = np.exp(view.log_survival(times, subject.law))
         each = Canvas(canvas.ax, canvas.ax.get_xlabel(), canvas.ax.get_ylabel(), style)
         each.line(times, survival, subject.label, linestyle=dashes, linewidth=1.4)
         lows.append(survival[-1])
-    if until is not None and until > view.steps.last:
+    if until is not None and view.steps is not None and until > view.steps.last:
         accessory(canvas.ax.axvline(view.steps.last, color=GUIDE, linewidth=1, linestyle=":"), "End of the data")
     show_survival(canvas, min(lows))
     legend(canvas.ax)

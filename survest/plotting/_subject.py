@@ -22,9 +22,11 @@ from survest.inference._empirical import Empirical
 from survest.inference._fit import Fit, HoldsFit, alpha_of, fit_of, label_of
 from survest.inference._intervals import band
 from survest.inference._profile import cut, profile_curve
+from survest.inference._rivals import HoldsRivals, rivals_of
 from survest.methods.bayes._draws import CHAINS, interval
 
 _CURVES = {"sf": "survival", "cdf": "cumulative_density", "pdf": "density"}
+_DRAWS = 2000  # of a posterior: more would not move a curve by the width of its line
 
 
 @dataclass
@@ -65,22 +67,22 @@ def subject_of(thing: Any) -> Subject:
         )
     if not hasattr(thing, "fit"):
         return Subject("", data=as_lifetimes(thing))
-    if hasattr(type(thing), "best_estimator_"):
+    if isinstance(thing, HoldsRivals):
         best = thing.best_estimator_
         return subject_of(best) if isinstance(best, HoldsFit) else candidates(thing)[0]
     if (fit := fit_of(thing)).model.predictors:
         raise ValueError("This plot is for a fit without covariates. For a regression, use plot_survival_by.")
     values = dict(zip(fit.model.names, fit.estimates.values[0].tolist(), strict=True))
     ends = partial(_band, fit, alpha_of(thing)) if fit.has_errors else None
-    return Subject(
-        str(label_of(thing) or fit.family.name), fit.baseline, fit.rows, fit.family, values, ends, level_of(thing)
-    )
+    law = fit.baseline if fit.draws is None else fit.law(np.empty((1, 0)), _DRAWS)
+    return Subject(str(label_of(thing) or fit.family.name), law, fit.rows, fit.family, values, ends, level_of(thing))
 
 
 def _band(fit: Fit, alpha: float, curve: str, times: np.ndarray, origin: float) -> np.ndarray:
     """With an origin, the curve is survival, given survival to that age."""
-    found = band(fit, "survival" if origin else _CURVES.get(curve, curve), times, alpha, age=origin)
-    return np.array([found.lower, found.upper])
+    some = times if fit.draws is None else np.unique(np.r_[times[:8], times[::6], times[-1]])
+    found = band(fit, "survival" if origin else _CURVES.get(curve, curve), some, alpha, age=origin)
+    return np.array([np.interp(times, some, end) for end in (found.lower, found.upper)])
 
 
 def level_of(model: Any) -> str:
@@ -103,19 +105,10 @@ def height_on(paper: Family, failed: Any) -> np.ndarray:
     return log_quantile(Member(paper, np.zeros(2)), Tails.of(np.clip(failed, 1e-300, 1 - 1e-16)))
 
 
-class Ranking(NamedTuple):
-    labels: list[str]
-    criterion: str
-    has_covariates: bool
-
-
-def ranking_of(search: Any) -> Ranking:
-    return Ranking(search._labels, search._criterion_name, search._is_regression)
-
-
 def candidates(search: Any) -> list[Subject]:
     """Those that did not fail, best first."""
-    return [Subject(label, law, search._data) for law, label in zip(search._laws, search._labels, strict=False)]
+    rivals = rivals_of(search)
+    return [Subject(label, law, rivals.rows) for law, label in zip(rivals.laws, rivals.labels, strict=False)]
 
 
 class Profile(NamedTuple):

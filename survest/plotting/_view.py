@@ -12,6 +12,11 @@ from survest.plotting._canvas import Canvas, current, number, text
 from survest.plotting._subject import Subject, subject_of
 
 
+def thinned(times: np.ndarray, step: int) -> np.ndarray:
+    """Fewer times, for a curve that is dear. The first are all kept, since it may bend sharply there."""
+    return np.unique(np.r_[times[: 3 * step], times[::step], times[-1]])
+
+
 class Steps:
     """A nonparametric survival curve, which falls from `before` to `after` somewhere between `start` and `end`.
 
@@ -27,6 +32,11 @@ class Steps:
         self.last = self._data.durations.max()
         carried = self._carried(self.end)
         self.before, self.after = self._own[:-1] * carried, self._own[1:] * carried
+
+    @property
+    def starts_unseen(self) -> bool:
+        """Whether the first failures lie anywhere back to time 0, which a log axis cannot show."""
+        return bool(len(self.start) and self.start[0] == 0 < self.end[0])
 
     def _carried(self, times: np.ndarray) -> np.ndarray:
         losses = 0 * self.gaps[:, 0] if self._law is None else np.diff(self._law.logsf(self.gaps))[:, 0]
