@@ -120,7 +120,8 @@ def read_numbers(column: Column, decimal: str, *, bounds: bool = False) -> np.nd
             column.refuse(bad, "is not a number. For dates, name two columns with --start and --end.")
         if re.fullmatch(r"[(\[]?[\d.]+ ?(-|–|,|;|to) ?[\d.]+[)\]]?", str(cell).strip()):
             column.refuse(bad, "is not a number. Put the ends of a range in two columns, for --lower and --upper.")
-        column.refuse(bad, "is not a number. Correct the cell or delete the row.")
+        survivor = " Write a survivor's time like 120+." if bounds else ""
+        column.refuse(bad, f"is not a number. Correct the cell or delete the row.{survivor}")
     if not bounds:
         column.refuse(column.sides != 0, "ends in '+' or starts with '<' or '>', as only a censored time may.")
     return values

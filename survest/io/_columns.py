@@ -3,10 +3,11 @@
 from collections.abc import Collection
 
 from survest.exceptions import _unknown_name
-from survest.io._names import FLAGS, PAIRS, PLAIN, WEAK, fold, key, role_by_words
+from survest.io._names import FLAGS, PAIRS, PLAIN, WEAK, fold, key, role_by_words, tally_of
 
 _WAYS = (("time",), ("lower", "upper"), ("start", "end"))
 _EXTRAS = (*FLAGS, "cause", "entry", "weight")
+_APART = {"failures", "survivors"}
 _INSPECTED = ("lastinspected", "lastinspection", "lastinspectiontime", "lastinspectedtime")
 
 
@@ -32,6 +33,9 @@ def choose_columns(names: list[str], given: dict[str, str], kept: Collection[int
     free = {place: bare for place, bare in free.items() if place not in kept}
     if len(free) == 1 and not found and "time" not in given:
         return {"time": next(iter(free))}
+    ages = [place for place, bare in free.items() if bare == "age"]
+    if len(ages) == 1 and len(found) == len(names) - 1 and found.keys() <= set(_EXTRAS) and "time" not in given:
+        found["time"] = ages  # beside any other column, an age is as likely a covariate
     if not any(found.keys() >= set(way) for way in _WAYS):
         found = _by_longer_names(names, free, settled) | found
 
@@ -57,9 +61,18 @@ def _by_longer_names(names: list[str], free: dict[int, str], settled: set[str]) 
 
 def _only(names: list[str], role: str, places: list[int]) -> int:
     if len(places) > 1:
+        _refuse_two_lists([names[place] for place in places if role == "time"])
         rivals = " and ".join(repr(names[place]) for place in places[:12])
         raise ValueError(f"The columns {rivals} could each be the {role} column. Choose one with --{role}.")
     return places[0]
+
+
+def _refuse_two_lists(names: list[str]) -> None:
+    if len(names) == 2 and {tally_of(key(name).removesuffix("s").removesuffix("time")) for name in names} == _APART:
+        raise ValueError(
+            f"The columns {names[0]!r} and {names[1]!r} seem to list failures and survivors apart. Put all the times "
+            "in one column, and write a survivor's like 120+."
+        )
 
 
 def position(names: list[str], role: str, name: str) -> int:
@@ -87,7 +100,8 @@ def _choose_way(names: list[str], found: set[str], given: set[str]) -> tuple[str
     if all(name.isdigit() for name in names if name):
         raise ValueError(
             "The file has several columns and no header. Give their numbers, as in --time 1 --event 2, "
-            "or give --decimal ',' if it is one column with decimal commas."
+            "or give --decimal ',' if it is one column with decimal commas. In a list, give each time its own line."
         )
+    _refuse_two_lists(names)
     shown = ", ".join(repr(name[:40]) for name in names[:12] if name)
     raise ValueError(f"No column of times was found among {shown}. Give {options}.")

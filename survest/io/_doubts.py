@@ -29,9 +29,9 @@ _ENTRY_WORDS = (
 _VAGUE_ENTRY_WORDS = "inclusion|baseline|initial|left|lower|lt|tl|t1"
 _FAINT_ENTRY = (
     r"entry|\benter|enrol|trunc|delay|start\b|begin|\bfrom\b|\b(t|time|age) ([01]|in)\b|"
-    rf"(prior|previous) ({UNITS})|({UNITS}|age) at install"
+    rf"(prior|previous) ({UNITS}|use)|({UNITS}|mileage|age) (at|when) (install|purchase|first|acqui)"
 )
-_AGE_WORDS = f"{UNITS}|t|age|at|of|time|late|delayed|study|observation|observed|obs|risk"
+_AGE_WORDS = f"{UNITS}|t|age|at|of|time|late|delayed|study|observation|observed|obs|risk|left|mileage"
 _SAMPLE = 1000
 _GROUPED_ROWS = 1000  # a longer table has a row for each unit, unless a name says otherwise
 
@@ -91,22 +91,26 @@ def _count_likeness(column: Column, rows: Rows, rivals: int) -> int:
     faint = bool(re.fullmatch(_FAINT_COUNT, bare))
     numbered = not serial and (says_number(name) or faint)
     tally = tally_of(name) and (numbered or (tally_of(name) != "failures" and bare not in ("lost", "losses", "wx")))
-    if not (named or tally or rivals < 3) or not are_counts(values := _numbers(column)) or not len(values):
+    if not (named or tally or numbered or rivals < 3) or not are_counts(values := _numbers(column)) or not len(values):
         return 0
     may_be_serial = len(words(name)) == 1 and len(values) > 2 and (np.diff(values) == 1).all()
     if bare != "n" and (values.max() <= 1 or may_be_serial):
         return 0
     if named:
         return 2
-    # A table of counts has each time once.
-    if len(rows.lower) > _GROUPED_ROWS or len(set(zip(rows.lower, rows.upper, strict=True))) < len(rows.lower):
+    if len(rows.lower) > _GROUPED_ROWS:
         return 0
-    if tally:
+    failed, is_whole = rows.upper < np.inf, len(values) == len(rows.lower) and values.min() >= 1 and not serial
+    heap, small = _heap(values, failed) if is_whole else 0, values.min() <= 3
+    if heap >= 4 and says_number(name):
         return 2
-    if len(values) < len(rows.lower) or values.min() < 1 or serial:
+    # A table of counts has each time once, or once for each of its groups.
+    if len(set(zip(rows.lower, rows.upper, strict=True))) < len(rows.lower):
+        return int(heap >= 4 and values.max() >= 20)
+    if tally or not is_whole:
+        return 2 * bool(tally)
+    if rivals >= 3:
         return 0
-    failed = rows.upper < np.inf
-    heap, small = _heap(values, failed), values.min() <= 3
     alone = numbered and not rivals and not (bare in ("no", "nr", "#", "obs") and (np.diff(values) > 0).all())
     singly = failed.sum() > 2 and (values[failed] == 1).all()
     if (alone and heap >= 2) or (heap >= 4 and (values.max() >= 20 or singly)):

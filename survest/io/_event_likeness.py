@@ -11,7 +11,7 @@ from survest.io._cells import Column, are_counts
 from survest.io._events import ANSWERS, explains_outcomes, outcome
 from survest.io._header import MISSING
 from survest.io._life_table import TWO_COUNTS
-from survest.io._names import FLAGS, fold, is_serial, key, role_by_words, tally_of, words
+from survest.io._names import FLAGS, fold, is_serial, key, role_by_words, role_of, tally_of, words
 from survest.io._rows import Rows
 from survest.io._table import Table
 
@@ -25,7 +25,7 @@ _FATE = (
 )
 _VAGUE = r"[cdefs]|code|mode|reason|result|etype|os|[pdre]fs"  # these speak of a fate only together with their cells
 _SURVIVOR = re.compile(
-    rf"{_CENSORING}|\b(alive|living|surviv(ed|or)|unfailed|ongoing|lost.to)\b|^[<>]=?$|^exact$|生存|存活|正常|稼働|"
+    rf"{_CENSORING}|\b(alive|living|surviv(ed|or)|unfailed|ongoing|lost.to|dnf|on.test)\b|^[<>]=?$|^exact$|生存|存活|正常|稼働|"
     r"(^|still )(running|working|operating|in.service|in.use|intact|pass(ed)?|susp?)\b|^(removed|ned|nf|remission)$|"
     r"\b(no|not|never|didn.t) (yet )?(fail|br[eo]a?k|event)|end of (the )?(test|study)|test (stopped|ended)"
 )
@@ -35,6 +35,8 @@ _COVARIATE = re.compile(
     r"line|shift|plant|stress|region|country|cent(er|re)|position|side|eye|race|donor|surgery|diabetes|ecog|activity|"
     r"employment)\b"
 )
+_OF_A_PERSON = r"smok|marital|employment|ecog|activity|donor|diabetes|treat|surgery"  # whose status is no outcome
+_DAMAGE = r"seiz|crack|leak|br[eo]a?k|fractur|ruptur|burn|worn|fail"
 _DETAIL = r"mode|cause|reason|mechanism|location|part|component"  # of a failure, which every row may have
 
 
@@ -44,8 +46,10 @@ def _label(column: Column) -> str:
 
 def _is_covariate(column: Column) -> bool:
     """The last word tells: "failure site" and "smoking status" are covariates, but "treatment outcome" is none."""
-    last = words(column.name)[-1:] or ("",)
-    return bool(_COVARIATE.search(_label(column))) and (last == ("status",) or not re.search(_FATE, last[0]))
+    label = _label(column)
+    if (last := label.rpartition(" ")[2]) in ("status", "state"):
+        return bool(re.search(_OF_A_PERSON, label))
+    return bool(_COVARIATE.search(label)) and not re.search(_FATE, last)
 
 
 def _codes(column: Column) -> set[str] | None:
@@ -87,6 +91,7 @@ def check_events(table: Table, rows: Rows) -> None:
             _check_all_failed(table, rows)
             _check_other_counts(table)
     elif not table.given.keys() & {*FLAGS, "cause"}:
+        _check_endpoint(table)
         _check_second_opinion(table, rows)
         if not (rows.upper == np.inf).any():
             _check_all_failed(table, rows)
@@ -103,10 +108,10 @@ def _check_all_failed(table: Table, rows: Rows) -> None:
     column, *others = (column for each, column in grades if each == grade)
     name = repr(column.name)
     also = f" So may {', '.join(repr(each.name) for each in others[:8])}." if others else ""
-    cure = (
-        f"It holds {column.listing or 'nothing'}.{also} Give --event {name} if 1 is an event, or --censored {name} "
-        "if 1 is censored, with --event-value for other codes. If every row is a failure, give --event 'none'."
-    )
+    how = f"--event {name}, with --event-value for the code of a failure"
+    if column.codes <= ANSWERS.keys():
+        how = f"--event {name} if 1 or yes is an event, or --censored {name} if it is a censored row"
+    cure = f"It holds {column.listing or 'nothing'}.{also} Give {how}. If every row is a failure, give --event 'none'."
     if tally_of(column.name) and are_counts(column.rough) and column.rough.max() > 1:
         cure += TWO_COUNTS
     if grade > 1 and not settled:
@@ -133,16 +138,17 @@ def _check_other_counts(table: Table) -> None:
 
 
 def _check_even_steps(table: Table, rows: Rows) -> None:
-    """Times in even steps are a schedule of inspections, so two columns of counts are a life table in any language."""
-    steps = np.diff(rows.upper)
-    if len(steps) > 1 and steps[0] > 0 and (steps == steps[0]).all() and table.is_open(*FLAGS, "weight"):
-        small = (column for column in _other_counts(table) if column.rough.min() < 10)
-        names = [repr(column.name) for column in islice(small, 2)]
-        if len(names) == 2:
-            table.cautions.append(
-                f"Columns {' and '.join(names)} may be the counts of a life table. Name the failures with --event and "
-                "the survivors with --censored. If every row is one failure, give --event 'none'."
-            )
+    """Times in even steps are a schedule of inspections, so columns of counts are a life table in any language."""
+    steps, time = np.diff(rows.upper), table.columns.get("time")
+    if len(steps) < 2 or steps[0] <= 0 or (steps != steps[0]).any() or not table.is_open(*FLAGS, "weight"):
+        return
+    counts = list(islice(_other_counts(table), 2))
+    is_calendar = time is not None and key(time.name) in ("day", "week", "month")
+    if len(counts) + is_calendar > 1 and min(each.rough.min() for each in counts) < 10:
+        table.cautions.append(
+            f"{' and '.join(repr(each.name) for each in counts)} may hold the counts of a life table. Name the failures "
+            "with --event and the survivors with --censored. If every row is one failure, give --event 'none'."
+        )
 
 
 def _check_name_of_times(table: Table) -> None:
@@ -152,6 +158,27 @@ def _check_name_of_times(table: Table) -> None:
             f"Every row is taken as an event, but the name {time.name!r} speaks of censoring. Write a survivor's time "
             "like 120+, or give --event 'none' if every row is a failure."
         )
+
+
+def _check_endpoint(table: Table) -> None:
+    """A trial has a pair of columns for each endpoint, so PFS_MONTHS goes with PFS_STATUS, and not with "death"."""
+    time, flags = table.columns.get("time"), table.columns.get("event") or table.columns.get("censored")
+    if time is None or flags is None:
+        return
+    stems = [word.removesuffix("time") for word in words(time.name) if not (role_of(word) or role_by_words(word))]
+    stems = [stem for stem in stems if stem not in ("to", "in", "of")]
+
+    def belongs(column: Column) -> bool:
+        return any(word.startswith(tuple(stems)) for word in words(column.name))
+
+    for column in filter(belongs, table.unused) if stems and not belongs(flags) else ():
+        is_fate = key(column.name) in stems or re.search(f"{_FATE}|{_CENSORING}|stat$", _label(column))
+        is_flag = is_fate and not _is_covariate(column) and len(_codes(column) or ()) == 2
+        if is_flag and len(set(zip(column.cells, flags.cells, strict=True))) > 2:
+            raise ValueError(
+                f"The events that go with {time.name!r} may be in {column.name!r} or in {flags.name!r}. Choose with "
+                "--event or --censored."
+            )
 
 
 def _check_second_opinion(table: Table, rows: Rows) -> None:
@@ -205,8 +232,11 @@ def _likeness(column: Column, rows: Rows) -> int:
         return 1 if covariate and not re.search(_CENSORING, " ".join(codes or ())) else 4
     fate, vague = re.search(_FATE, label) and not covariate, re.fullmatch(_VAGUE, label)
     serial = is_serial(column.name) and (not fate or len(column.distinct) == len(column.cells))
+    # Where notes tell of damage, the rows without one may have had none.
+    noted = re.search("remark|note|comment", label) and column.blank().any()
+    faint = int(bool(noted and re.search(_DAMAGE, " ".join(column.codes))))
     if serial or (codes is None and not fate):
-        return 0
+        return faint
     gaps = 0 < column.blank(MISSING).sum() < len(column.cells)
     measured = codes is None or any(re.search(r"\d[-/.,]\d", code) for code in codes) or column.rough.min() > 9
     if fate or (vague and not measured and (gaps or all(map(str.isdecimal, codes or ())))):
@@ -216,7 +246,7 @@ def _likeness(column: Column, rows: Rows) -> int:
         return 2 if column.codes == {"*"} and column.blank().any() else 0
     if _are_flags(codes, gaps) or any(outcome(code) for code in codes):
         return 1 if covariate else 2
-    return 0 if covariate else _likeness_of_codes(column, codes, rows, gaps=gaps)
+    return 0 if covariate else max(faint, _likeness_of_codes(column, codes, rows, gaps=gaps))
 
 
 def _are_flags(codes: set[str], gaps: bool) -> bool:
@@ -237,4 +267,4 @@ def _likeness_of_codes(column: Column, codes: set[str], rows: Rows, *, gaps: boo
     # No list holds every pair of words for failed and unfailed.
     worded = len(codes) == 2 and not gaps and len(column.cells) > 3 and "".join(codes).replace(" ", "").isalpha()
     numbered = codes in ({"1", "2"}, {"0", "1", "2"})
-    return int(numbered or (worded and codes != {"a", "b"}) or bool(codes & {"active", "ok", "good"}))
+    return int(numbered or (worded and codes != {"a", "b"}) or bool(codes & {"active", "ok", "good", "up"}))

@@ -25,7 +25,8 @@ OUTCOMES = _meaning(
     "verstorben|décédé|décès|mort|défaillance|muerto|fallecido|falla|fallo|morto|óbito|falha|deceduto|guasto|overleden|"
     "отказ|умер|故障|失效|死亡|고장|사망",
     "suspended|suspension|s|censored|censor|c|right censored|right-censored|alive|living|survived|survivor|running|"
-    "still running|working|operating|in service|not failed|unfailed|no failure|runout|run-out|run out|zensiert|lebt|"
+    "still running|still working|still in service|still on test|end of test|end of study|lost to follow-up|"
+    "lost to follow up|ltfu|working|operating|in service|not failed|unfailed|no failure|runout|run-out|run out|zensiert|lebt|"
     "lebend|censuré|vivant|censurado|censurato|vivo|suspensión|suspensão|levend|жив|打ち切り|打切り|生存|存活|删失|刪失|"
     "截尾|設限|생존",
 )
@@ -57,6 +58,10 @@ def read_events(column: Column, role: str, legend: str = "") -> np.ndarray:
     # F is "false" beside T, but "failed" beside S or C.
     if ("t" in column.codes) != bool(column.codes & {"s", "c"}):
         meanings["f"] = role == "censored" if "t" in column.codes else True
+    # Some words are clear only beside their opposite.
+    said = set(map(outcome, column.codes)) if role == "event" else set()
+    meanings |= dict.fromkeys(("ok", "good", "active", "intact", "pass", "passed") if True in said else (), False)
+    meanings |= dict.fromkeys(("complete", "exact") if "censored" in column.codes else (), True)
     if column.codes == {"s", "n"}:  # sí and no
         meanings["s"] = meanings["yes"]
     column.refuse(

@@ -12,6 +12,7 @@ _HEAD_CELLS = 50_000  # a wide file shows its header in fewer rows
 EMPTY = {"", "na", "n/a", "#n/a", "#null!", "nan", "null", ".", "<na>"}
 OPEN = EMPTY | {"none", "-", "--", "–", "—", "*", "•"}
 MISSING = OPEN | {"missing", "?"}
+_IN_PLACE_OF_A_TIME = r"n\.?d\.?|bdl|bql|blq|< ?lo[dq]|dnf|run.?out|no failure"
 
 
 def head_of(rows: Iterable[list[str]]) -> list[list[str]]:
@@ -80,7 +81,9 @@ def column_names(rows: list[list[str]], header: int, *, trusted: bool) -> list[s
     filled = [cell for cell in rows[header] if cell]
     if len(filled) == 1 and not trusted and not role_of(name := filled[0]) and not name.startswith("#"):
         above = [cell for row in rows[: header + 1] for cell in row if cell]
-        if re.search(r"\d", name) or any(fold(cell) in MISSING or cell[0].isdigit() for cell in above):
+        if re.search(rf"\d|^({_IN_PLACE_OF_A_TIME})$", fold(name)) or any(
+            fold(cell) in MISSING or cell[0].isdigit() for cell in above
+        ):
             raise ValueError(
                 f"Row {header + 1}, column 1: {name[:40]!r} is not a number. Correct it, or if it is the name of the "
                 f"column, give --time {name[:40]!r}."

@@ -6,6 +6,7 @@ import pandas as pd
 from survest.io._cells import Column
 from survest.io._covariates import gaps
 from survest.io._header import MISSING, OPEN
+from survest.io._names import FLAGS
 from survest.io._table import Table
 
 _LAST_SEEN = "For a unit that has not failed, write the {} it was last seen, and mark it as censored."
@@ -47,6 +48,8 @@ def missing_rows(table: Table, drop: bool) -> np.ndarray:
             table.columns[role].refuse(alone, "holds no value. Write 0 or inf for a bound that is open.")
         if not drop:
             cure = f"{_LAST_SEEN.format('time')} Otherwise fill it in" if role == "time" else "Fill it in"
+            if role in FLAGS and len(table.columns[role].codes - MISSING) == 1:
+                table.columns[role].refuse(rows, "holds no value. If a blank means no, write 1 and 0 in the column.")
             table.columns[role].refuse(rows, f"holds no value. {cure}, or {_DROP}")
     for column in () if drop else table.kept.values():
         column.refuse(gaps(column), f"holds no value. Fill it in, or {_DROP}")

@@ -42,7 +42,8 @@ PAIRS = {
 # Other names are known by their words: one that tells the role, and any of those that may go with it.
 _PHRASES = {
     "time": (
-        f"{UNITS}|time|times|life|duration|day|week|month|aval|(?:lauf)?zeit|(?:lebens)?dauer|(?:betriebs)?stunden|"
+        f"{UNITS}|time|times|life|duration|day|week|month|aval|mileage|odometer|kilomet(?:er|re)s|revolutions|"
+        "(?:lauf)?zeit|(?:lebens)?dauer|(?:betriebs)?stunden|"
         "temps|durée|tiempo|duración|tempo|tijd|czas|время|наработка|(?:故障|生存|失效|存活)?(?:時間|时间)|寿命|壽命|시간",
         "to|of|at|in|on|or|until|f|s|state|end|fail|failed|failure|suspension|event|death|survival|surv|os|follow|up|"
         "followup|operating|running|run|service|test|observed",
@@ -52,7 +53,7 @@ _PHRASES = {
         "décès|evento|statut|estado|событие|отказ|статус|故障|失效|死亡|事件|イベント|状態|状态|狀態|고장|상태",
         "is|has|flag|indicator|ind|observed|occurred|status",
     ),
-    "censored": ("censored|suspended|alive|zensiert|censuré|censurado", "is|right|still|flag|indicator|ind"),
+    "censored": ("censored|suspended|runout|alive|zensiert|censuré|censurado", "is|right|still|flag|indicator|ind"),
 }
 _NUMBER = "n|no|nr|nb|num|number|#|count|qty|quantity"
 _JOINTS = "of|in|at|to|the|during|interval|units?|items?|parts?|patients?|subjects?"
@@ -62,7 +63,7 @@ _TALLIES = {
         "terminal",
     ),
     "survivors": (
-        "n?censor|censored|censorings?|suspensions?|suspended|n?susp|withdrawn|withdrawals?|withdrawing|wx|lost|"
+        "n?censor|(?:right)?censored|censorings?|suspensions?|suspended|n?susp|withdrawn|withdrawals?|withdrawing|wx|lost|"
         "losses|removed|removals?|dropouts?|runouts?|zensiert|打ち?切り数|删失数",
         "right|follow|up|followup|alive",
     ),

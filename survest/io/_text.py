@@ -48,8 +48,8 @@ class Text:
             self.head = head_of(reader)
         except csv.Error:
             if separator == ONE_COLUMN:
-                problem = f"Row {reader.line_num} has a very long cell. Look above it for an open quote."
-                raise ValueError(problem) from None
+                cure = "Give each unit its own line, or look above it for an open quote."
+                raise ValueError(f"Row {reader.line_num} has a very long cell. {cure}") from None
             self.head = []
         self.header = find_header(self.head, self._given)
 

@@ -118,6 +118,12 @@ def test_one_failure_and_one_survivor(text):
         ("time,failure number\n3,1\n5,2\n9,3", {}, "3 5 9"),
         ("time,d,model,region,os\n3,1.2,X,N,Linux\n5,1.5,Y,E,Mac", {}, "3 5"),
         ("lower,upper,cens\n3,3,1\n4,6,3", {}, "3 4-6"),
+        ("time,status\n3,Failed\n5,OK", {}, "3 5+"),
+        ("time,status\n3,complete\n5,censored", {}, "3 5+"),
+        ("Cycles,Runout\n3,no\n5,yes", {}, "3 5+"),
+        ("Mileage,Status\n3,F\n5,S", {}, "3 5+"),
+        ("Age,Status\n3,F\n5,S", {}, "3 5+"),
+        ("os_time,os_event,pfs_event\n3,1,1\n4,0,1\n5,0,0", {"event": "os_event"}, "3 4+ 5+"),
         ("time,sex,batch,material\n3,F,1,a\n5,M,2,b", {}, "3 5"),
     ],
 )
@@ -184,6 +190,15 @@ def test_reads(text, options, rows):
         ("time,event,age at baseline\n63,1,52\n75,0,60", "entry='age at baseline'"),
         ("PARAM,AVAL,CNSR\nOS,3,0\nPFS,2,0", "'PARAM' holds several endpoints"),
         ("time,event\n0-6,1", "ends of a range"),
+        ("time,machine status\n3,1\n5,0", "'machine status' may mark"),
+        ("time,notes\n3,\n5,DNF", "'notes' may mark"),
+        ("time,failed\n3,X\n5,", "If a blank means no"),
+        ("conc\nND\n0.7\n1.2", "Row 2, column 1: 'ND' is not a number"),
+        ("Failures,Suspensions\n120,700\n340,", "list failures and survivors apart"),
+        ("Failure times,Suspension times\n120,700\n340,", "list failures and survivors apart"),
+        ("id,age,status\n1,61,1\n2,70,0", "No column of times"),
+        ("time,event,no. of pumps,arm\n5,1,2,a\n5,1,1,b\n9,0,20,a\n9,0,25,b", "weight='no. of pumps'"),
+        ("time,event,left truncation time\n3,1,0\n5,0,2", "entry='left truncation time'"),
     ],
     ids=lambda value: value[:30],
 )
@@ -212,12 +227,24 @@ def test_refuses(text, message):
         ("left,right\n1,2\n2,9999", "9999 is taken as a time", "1-2 2-9999"),
         ("time,event,age at entry\n400,1,61\n900,0,45", "may hold late entry", "400 900+"),
         ("time,event,baseline\n3,1,2.5\n5,0,2.1", "may hold late entry", "3 5+"),
+        ("time,remarks\n3,bearing seized\n5,", "'remarks' may mark censoring", "3 5"),
+        ("week,returns\n1,3\n2,5\n3,2", "counts of a life table", "1 2 3"),
+        ("time,event,pumps,arm\n5,1,2,a\n5,1,1,b\n9,0,20,a", "'pumps' may count units", "5 5 9+"),
+        ("time,event,hours at purchase\n3,1,0\n5,0,2", "may hold late entry", "3 5+"),
         ("id,time\na,3\nb,NA", "1 may be censored", "3"),
     ],
 )
 def test_warns(text, message, rows):
     with pytest.warns(FitWarning, match=message):
         assert read(text, drop_missing=True) == rows
+
+
+@pytest.mark.parametrize("header", ["PFS_MONTHS,PFS_STATUS,death", "pfs_time,pfs,status", "rtime,recur,death"])
+def test_the_times_of_one_endpoint_do_not_get_the_events_of_another(header):
+    text, (time, own, other) = f"{header}\n3,1,1\n4,1,0\n9,0,0", header.split(",")
+    with pytest.raises(ValueError, match=f"in '{own}' or in '{other}'"):
+        read(text, time=time)
+    assert read(text, time=time, event=own) == "3 4 9+"
 
 
 def test_entry_is_noticed_by_its_values_alone():
