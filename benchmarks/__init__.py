@@ -1,4 +1,4 @@
-"""Speed and memory, each as a ratio to a peer in the same run. Run `python -m benchmarks [module ...]`."""
+"""Speed and memory, each as a ratio to a peer in the same run. Run `python -m benchmarks --help`."""
 
 import os
 

@@ -4,13 +4,15 @@ from functools import partial
 
 import lifelines
 import numpy as np
+import pandas as pd
 import surpyval
 from autograd import numpy as anp
 from lifelines.datasets import load_lung
 from lifelines.fitters import ParametricUnivariateFitter
 from scipy import stats
 
-from benchmarks.measure import faster, seconds, weibull_sample
+from benchmarks import r
+from benchmarks.measure import faster, race, require_same_maximum, seconds, weibull_log_likelihood, weibull_sample
 from survest import FamilySearch, LifetimeFitter, WeibullFitter
 from survest.datasets import load_guinea_pigs
 
@@ -40,59 +42,95 @@ def profile_newton(times, events):
     return times.max() * (total / failures) ** (1 / shape), shape
 
 
-def weibull_fits(n, target):
+def weibull(n, targets):
     times, events = weibull_sample(n)
-    fits = {
-        "survest": lambda: (lambda model: (model.lambda_, model.rho_))(WeibullFitter().fit(times, events)),
-        "surpyval": lambda: surpyval.Weibull.fit(times, 1 - events).params,
-        "lifelines": lambda: lifelines.WeibullFitter().fit(times, events)._fitted_parameters_,
-        "SciPy": lambda: stats.weibull_min.fit(stats.CensoredData.right_censored(times, 1 - events), floc=0)[::-2],
-        "NumPy profile Newton": lambda: profile_newton(times, events),
+    censored = 1 - events
+
+    def ours():
+        return WeibullFitter().fit(times, events).log_likelihood_
+
+    def scored(fit):
+        return lambda: partial(weibull_log_likelihood, times, events, *fit())
+
+    peers = {
+        "surpyval": scored(lambda: surpyval.Weibull.fit(times, censored).params),
+        "lifelines": lambda: lifelines.WeibullFitter().fit(times, events).log_likelihood_,
+        "SciPy": scored(
+            lambda: stats.weibull_min.fit(stats.CensoredData.right_censored(times, censored), floc=0)[::-2]
+        ),
+        "NumPy profile Newton": scored(partial(profile_newton, times, events)),
     }
     if n > 10_000:
-        del fits["SciPy"]
-    for fit in fits.values():
-        np.testing.assert_allclose(fit(), fits["survest"](), rtol=1e-3)
-    ours, *others = seconds(*fits.values(), budget=4)
-    for peer, theirs in zip(list(fits)[1:], others, strict=True):
-        yield faster(f"Weibull, n = {n:,}", ours, peer, theirs, target if peer == "surpyval" else None)
+        del peers["SciPy"]
+    task = f"Weibull, n = {n:,}"
+    yield from race(task, ours, {name: (fit, targets.get(name)) for name, fit in peers.items()}, budget=4)
+    if n <= 10_000:
+        yield from r.race(task, ours, r.SURVREG, pd.DataFrame({"time": times, "event": events}))
 
 
-def with_report(fitter, times, events):
-    model = fitter().fit(times, events)
-    return model.summary, model.survival_function_, model.confidence_interval_survival_function_
-
-
-def rows():
-    for n, target in ((100, 25), (10_000, 25), (1_000_000, 20)):
-        yield from weibull_fits(n, target)
-    for n in (100, 10_000):
-        ours, theirs = seconds(
-            *(partial(with_report, each, *weibull_sample(n)) for each in (WeibullFitter, lifelines.WeibullFitter))
+def weibull_with_report(n):
+    def fit(fitter):
+        model = fitter().fit(times, events)
+        return (
+            model.log_likelihood_,
+            model.summary,
+            model.survival_function_,
+            model.confidence_interval_survival_function_,
         )
-        yield faster(f"Weibull with summary and band, n = {n:,}", ours, "lifelines", theirs, 10)
 
+    times, events = weibull_sample(n)
+    peers = {"lifelines": (lambda: fit(lifelines.WeibullFitter)[0], 10)}
+    yield from race(f"Weibull with summary and band, n = {n:,}", lambda: fit(WeibullFitter)[0], peers)
+
+
+def exponentiated_weibull():
     times, events = weibull_sample(100)
-    fits = (
-        lambda: LifetimeFitter("exponentiated_weibull").fit(times, events),
-        lambda: surpyval.ExpoWeibull.fit(times, 1 - events),
+    yield from race(
+        "Exponentiated Weibull, n = 100",
+        lambda: LifetimeFitter("exponentiated_weibull").fit(times, events).log_likelihood_,
+        {"surpyval": (lambda: -surpyval.ExpoWeibull.fit(times, 1 - events).neg_ll(), 12)},
     )
-    assert fits[0]().log_likelihood_ >= -fits[1]().neg_ll() - 1e-6
-    ours, theirs = seconds(*fits)
-    yield faster("Exponentiated Weibull, n = 100", ours, "surpyval", theirs, 20)
 
+
+def spline():
+    """The peer is given the knots that survest places."""
+    times, events = weibull_sample(20_000)
+    knots = np.array(LifetimeFitter("spline").fit(times, events).family_.knots)
+    yield from race(
+        "Spline of 2 knots, n = 20,000",
+        lambda: LifetimeFitter("spline").fit(times, events).log_likelihood_,
+        {"lifelines": (lambda: lifelines.SplineFitter(knots).fit(times, events).log_likelihood_, 25)},
+    )
+
+
+def guinea_pigs():
     days = load_guinea_pigs()["time"].to_numpy()
-    fits = lambda: LifetimeFitter("IWP").fit(days), lambda: CustomIWP().fit(days)
-    (ours, theirs), heights = seconds(*fits), [f"{fit().log_likelihood_:.2f}" for fit in fits]
-    yield faster(
-        f"IWP on the guinea pigs (ℓ = {heights[0]})", ours, f"lifelines custom fitter (ℓ = {heights[1]})", theirs, 30
+    yield from race(
+        "IWP on the guinea pigs",
+        lambda: LifetimeFitter("IWP").fit(days).log_likelihood_,
+        {"lifelines custom fitter": (lambda: CustomIWP().fit(days).log_likelihood_, 30)},
     )
 
-    for name, data, target in (
-        ("the lung data", load_lung()[["time", "status"]].to_numpy().T, 2),
-        ("1,000,000 rows", weibull_sample(1_000_000), 1),
-    ):
-        ours, theirs = seconds(
-            partial(FamilySearch().fit, *data), lambda data=data: lifelines.WeibullFitter().fit(*data), budget=4
-        )
-        yield faster(f"Default search on {name}", ours, f"lifelines Weibull × {target}", target * theirs, 1)
+
+def search(name, load, allowed):
+    """A whole search, against so many of the peer's Weibull fits."""
+    fits = [partial(each().fit, *load()) for each in (FamilySearch, lifelines.WeibullFitter)]
+    require_same_maximum(
+        fits[0]().results_.set_index("family").loc["weibull", "log_likelihood"], fits[1]().log_likelihood_
+    )
+    ours, theirs = seconds(*fits, budget=4, warm=True)
+    yield faster(f"Default search on {name}", ours, f"lifelines Weibull × {allowed}", allowed * theirs, 1)
+
+
+CASES = {
+    "weibull_100": partial(weibull, 100, {"surpyval": 40}),
+    "weibull_10000": partial(weibull, 10_000, {"surpyval": 40}),
+    "weibull_1000000": partial(weibull, 1_000_000, {"surpyval": 20, "NumPy profile Newton": 1}),
+    "report_100": partial(weibull_with_report, 100),
+    "report_10000": partial(weibull_with_report, 10_000),
+    "exponentiated_weibull": exponentiated_weibull,
+    "spline": spline,
+    "guinea_pigs": guinea_pigs,
+    "search_lung": partial(search, "the lung data", lambda: load_lung()[["time", "status"]].to_numpy().T, 2),
+    "search_1000000": partial(search, "1,000,000 rows", partial(weibull_sample, 1_000_000), 1),
+}

@@ -6,10 +6,10 @@ import tracemalloc
 import numpy as np
 
 
-def seconds(*calls, budget=2.0):
-    """The median time of each call, after a first call each. They take turns, so that a slow spell hits them all."""
+def seconds(*calls, budget=2.0, warm=False):
+    """The median time of each call, after a first call unless `warm`. They take turns, so a slow spell hits all."""
     times = [[] for _ in calls]
-    for call in calls:
+    for call in () if warm else calls:
         call()
     for _ in range(3):
         for call, own in zip(calls, times, strict=True):
@@ -27,6 +27,32 @@ def peak_bytes(call):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak, result
+
+
+def require_same_maximum(ours, theirs):
+    """A race counts only if both reach the same log-likelihood. A peer may stop a little short; survest may not."""
+    if not theirs - 1e-6 - 1e-11 * abs(theirs) <= ours <= theirs + 0.01 + 1e-8 * abs(theirs):
+        raise AssertionError(f"survest reached a log-likelihood of {ours:.6f}, and its peer {theirs:.6f}.")
+
+
+def race(task, ours, peers, budget=2.0):
+    """A row for each peer. `peers` maps a name to a fit and a target, and every fit returns its log-likelihood.
+
+    A fit may return a function that gives it instead, so that working it out is not timed.
+    """
+    fits = [ours, *(fit for fit, _ in peers.values())]
+    own, *others = (found() if callable(found := fit()) else found for fit in fits)
+    for theirs in others:
+        require_same_maximum(own, theirs)
+    own, *others = seconds(*fits, budget=budget, warm=True)
+    for (peer, (_, target)), theirs in zip(peers.items(), others, strict=True):
+        yield faster(task, own, peer, theirs, target)
+
+
+def print_table(rows):
+    print("| Task | survest | Peer | Its figure | Ratio | Target |\n|---|--:|---|--:|--:|--:|")
+    for row in rows:
+        print(f"| {' | '.join(row)} |", flush=True)
 
 
 def duration(value):
@@ -57,6 +83,11 @@ def within(task, ours, peer, theirs, limit, show=lambda size: f"{size / 1e6:.0f}
         f"{ours / theirs:.2f}×",
         f"≤ {limit}×{', missed' if ours > limit * theirs else ''}",
     )
+
+
+def weibull_log_likelihood(times, events, scale, shape):
+    z = shape * np.log(times / scale)
+    return float(events @ (z + np.log(shape / times)) - np.exp(z).sum())
 
 
 def weibull_sample(n, seed=0):
