@@ -84,7 +84,7 @@ def fit_by(recipe: Recipe, data: Lifetimes, matrix: np.ndarray | None, random_st
     batch = Batch.of(data, matrix)
     if objection := recipe.objection(batch):
         raise ValueError(objection)
-    estimates = recipe.run(batch, random_state)
+    recipe, estimates = recipe.fitted(batch, random_state)
     if estimates.status[0] == FAILED:
         raise NoEstimate(estimates.message[0])
     return Fit(recipe, estimates, data, matrix)

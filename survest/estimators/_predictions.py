@@ -118,6 +118,10 @@ class Predicting(Estimator):
         """Harrell's C on the training rows: the share of the pairs of known order that `predict` orders rightly."""
         return training_concordance(self._fitted)
 
+    def __dir__(self) -> list[str]:
+        # scikit-learn works out all that is listed, each time a model is shown, and the concordance can take long.
+        return [name for name in object.__dir__(self) if name != "concordance_index_" and hasattr(self, name)]
+
     def residuals(self, kind: str = "martingale") -> np.ndarray:
         """A residual for each training row, whatever its weight. A positive one failed earlier than the model expects.
 

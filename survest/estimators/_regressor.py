@@ -147,7 +147,7 @@ class SurvivalRegressor(Predicting):
         data = read_outcome(X, y, None, sample_weight)
         recipe, encoding, matrix = self._posed(X, data)
         fit = fit_by(recipe, data, matrix, self.random_state)
-        if recipe.model.links.stretches_time and _changes_with_time(data, matrix[:, : recipe.model.n_effects]):
+        if fit.model.links.stretches_time and _changes_with_time(data, matrix[:, : fit.model.n_effects]):
             fit.estimates.say(
                 0,
                 "Some clusters' rows follow one another, with covariates that change. Under effect='time' each row "

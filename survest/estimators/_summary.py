@@ -81,11 +81,7 @@ def with_ratios(table: pd.DataFrame, model: Model) -> pd.DataFrame:
 
 def chosen(table: pd.DataFrame, columns: Sequence[str] | None) -> pd.DataFrame:
     """Some columns, by their names in the table or in print."""
-    names = (
-        table.columns
-        if columns is None
-        else [re.sub("|".join(_RATIOS.values()), "exp(coef)", each) for each in columns]
-    )
+    names = [re.sub("|".join(_RATIOS.values()), "exp(coef)", each) for each in (table if columns is None else columns)]
     return table.loc[:, table.columns.isin(names)].copy()
 
 
