@@ -2,6 +2,7 @@
 
 from survest._lifelines._aft import LogLogisticAFTFitter, LogNormalAFTFitter, WeibullAFTFitter
 from survest._lifelines._fitter import LifetimeFitter
+from survest._lifelines._flexible import MixtureCureFitter, PiecewiseExponentialFitter, SplineFitter
 from survest._lifelines._generalized_gamma import GeneralizedGammaRegressionFitter
 from survest._lifelines._named import (
     ExponentialFitter,
@@ -35,7 +36,10 @@ __all__ = [
     "LogLogisticFitter",
     "LogNormalAFTFitter",
     "LogNormalFitter",
+    "MixtureCureFitter",
+    "PiecewiseExponentialFitter",
     "PowerInverseWeibullLogarithmicFitter",
+    "SplineFitter",
     "WeibullAFTFitter",
     "WeibullFitter",
 ]

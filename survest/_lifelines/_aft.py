@@ -9,7 +9,8 @@ from lifelines.fitters import ParametericAFTRegressionFitter as TheirAFT
 from lifelines.fitters.mixins import ProportionalHazardMixin
 
 from survest._lifelines._columns import Columns, joined
-from survest._lifelines._regression import LifelinesRegression, drawn_by
+from survest._lifelines._regression import LifelinesRegression
+from survest._lifelines._results import drawn_by
 from survest.data._checks import in_order
 from survest.data._frames import as_frame, is_frame
 

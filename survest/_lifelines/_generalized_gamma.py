@@ -9,7 +9,8 @@ import pandas as pd
 from lifelines.fitters import ParametricRegressionFitter
 
 from survest._lifelines._columns import Columns
-from survest._lifelines._regression import LifelinesRegression, drawn_by
+from survest._lifelines._regression import LifelinesRegression
+from survest._lifelines._results import drawn_by
 
 _DEFAULT_ORDER = ("sigma_", "mu_", "lambda_")
 
@@ -98,9 +99,7 @@ class GeneralizedGammaRegressionFitter(LifelinesRegression):
             asked = self.regressors if isinstance(self.regressors, Mapping) else dict.fromkeys(_DEFAULT_ORDER)
         if not isinstance(asked, Mapping) or asked.keys() != set(self._names):
             found = list(asked) if isinstance(asked, Mapping) else asked
-            raise ValueError(
-                f"regressors must be a dict with the keys {self._names}, not {found!r}. '1' is a constant."
-            )
+            raise ValueError(f"regressors must map each of {self._names} to a formula or columns, not {found!r}.")
         return frame, {name: frame.columns if spec is None else spec for name, spec in asked.items()}
 
     def predict_survival_function(self, df: Any, times: Any = None, conditional_after: Any = None) -> pd.DataFrame:

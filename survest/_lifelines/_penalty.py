@@ -1,4 +1,4 @@
-"""lifelines' penalty, which differs from ours: it may give each coefficient a weight, and it shrinks some intercepts."""
+"""lifelines' penalty, which may give each coefficient its own strength, and shrinks some intercepts."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ def strengths(penalizer: Any, regressors: Regressors, matrix: np.ndarray) -> np.
 
 
 class _Penalised(Design):
-    """Every column has a coordinate of its own, so that the lasso can set it to 0. A free intercept centres the rest."""
+    """Each column keeps its own coordinate, which the lasso can set to 0. A constant column centres the others."""
 
     def __init__(self, model: Model, batch: Batch, regressors: Regressors, strength: np.ndarray) -> None:
         super().__init__(model, batch)

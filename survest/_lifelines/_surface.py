@@ -69,7 +69,7 @@ def _surface(name: str) -> tuple[Any, ...]:
         return pd.DataFrame(np.transpose([found.lower, found.upper]), index=timeline, columns=labels)
 
     def formula(self: LifelinesSurface, params: Any, times: Any) -> np.ndarray:
-        return getattr(self._fitted.family(*params), curve)(times)
+        return getattr(self._fitted.family(*np.asarray(params)[np.argsort(self._order)]), curve)(times)
 
     at_times.__name__, formula.__name__ = f"{name}_at_times", f"_{name}"
     at_times.__doc__ = f"The {words} at the given times, as a Series named `label`."
@@ -112,17 +112,22 @@ class LifelinesSurface(Univariate, KnownModelParametricUnivariateFitter):
         return super()._recipe()
 
     @property
+    def _order(self) -> np.ndarray:
+        """The family's parameters, as lifelines lists them."""
+        return np.arange(len(self._parameter_labels))
+
+    @property
     def _fitted_parameter_names(self) -> list[str]:
         if self._fit_result is None:  # lifelines' MixtureCureFitter asks this of its base
             raise NotFittedError(
                 "lifelines cannot fit by a survest fitter's formulas. For a cure model, use survest's own "
                 "MixtureCureFitter, or LifetimeFitter(Cure(family)) with Cure from survest.families."
             )
-        return self._parameter_labels
+        return [self._parameter_labels[at] for at in self._order]
 
     @property
     def _compare_to_values(self) -> np.ndarray:
-        return compared_to(self._fitted.model)
+        return compared_to(self._fitted.model)[self._order]
 
     # In lifelines `label` names the fitted columns; for scikit-learn it must stay what the constructor was given.
 
@@ -146,7 +151,7 @@ class LifelinesSurface(Univariate, KnownModelParametricUnivariateFitter):
     @property
     def _own_label(self) -> Any:
         """For our own plots, which need no default label to tell a fit from its data."""
-        return self._fit_options["label"] or self._given_label
+        return self._fit_options.get("label") or self._given_label
 
     @property
     def _label(self) -> Any:
@@ -173,7 +178,7 @@ class LifelinesSurface(Univariate, KnownModelParametricUnivariateFitter):
 
     @property
     def _fitted_parameters_(self) -> np.ndarray:
-        return self._fitted.estimates.values[0].copy()
+        return self._fitted.estimates.values[0, self._order]
 
     @property
     def _rows_fitted(self) -> Lifetimes:

@@ -5,13 +5,13 @@ import warnings
 
 import lifelines
 import numpy as np
-import pandas as pd
 import pytest
 from lifelines import datasets, plotting, statistics, utils
 from numpy.testing import assert_allclose
 
 import survest
 from survest import LifetimeFitter, WeibullFitter
+from tests.lifelines.comparing import assert_alike, public
 
 pytestmark = pytest.mark.filterwarnings("ignore:The `plot` function is deprecated")
 SHARED = "Exponential", "Weibull", "LogNormal", "LogLogistic", "GeneralizedGamma"
@@ -40,25 +40,13 @@ def both(name, case):
     return getattr(getattr(survest, f"{name}Fitter")(), call)(*data, **options), theirs
 
 
-def assert_alike(ours, theirs, **tolerance):
-    """The same type and labels; and the same numbers, if a tolerance is given."""
-    if isinstance(theirs, pd.DataFrame | pd.Series):
-        assert type(ours) is type(theirs)
-        assert list(ours.columns) == list(theirs.columns) if theirs.ndim == 2 else ours.name == theirs.name
-        pd.testing.assert_index_equal(ours.index, theirs.index, exact=False, check_exact=False)
-    if isinstance(theirs, str | None):
-        assert ours == theirs
-    elif tolerance:
-        assert_allclose(np.asarray(ours, dtype=float), np.asarray(theirs, dtype=float), **tolerance)
-
-
 @pytest.mark.parametrize("case", cases())
 @pytest.mark.parametrize("name", SHARED)
 def test_every_public_attribute(name, case):
     ours, theirs = both(name, case)
     close = {"rtol": 1e-2, "atol": 1e-3}  # lifelines' own optimiser stops about this far short
     assert -1e-7 < ours.log_likelihood_ - theirs.log_likelihood_ < 1e-3
-    for attribute in (each for each in dir(theirs) if not each.startswith("_")):
+    for attribute in public(theirs):
         with warnings.catch_warnings(action="ignore"):
             expected = getattr(theirs, attribute)
         found = getattr(ours, attribute)
