@@ -42,7 +42,7 @@ class CompetingRisks(Stored, HoldsRisks):
     ----------
     causes_ : list
         The causes of the failures, sorted.
-    estimators_ : dict
+    estimators_ : list
         Each cause's fitted estimator, in that order. Its survival curve is the one that would hold if the other causes
         were removed, so one minus it is not an incidence.
 
@@ -87,10 +87,14 @@ class CompetingRisks(Stored, HoldsRisks):
     def __sklearn_is_fitted__(self) -> bool:
         return self._outcome is not None
 
-    def _risks(self) -> Risks:
+    @property
+    def _fitted(self) -> tuple[list[Any], Risks]:
         if self._outcome is None:
             raise NotFittedError("This CompetingRisks instance is not fitted yet. Call 'fit' first.")
-        return self._outcome[1]
+        return self._outcome
+
+    def _risks(self) -> Risks:
+        return self._fitted[1]
 
     @property
     def _own_attributes(self) -> list[str]:
@@ -114,13 +118,13 @@ class CompetingRisks(Stored, HoldsRisks):
         return list(self._risks().causes)
 
     @property
-    def estimators_(self) -> dict[Any, Any]:
-        """Each cause's fitted estimator."""
-        return dict(zip(self.causes_, self._outcome[0], strict=True))  # type: ignore[index]
+    def estimators_(self) -> list[Any]:
+        """Each cause's fitted estimator, in the order of ``causes_``."""
+        return list(self._fitted[0])
 
     @property
     def _models(self) -> list[Any]:
-        return [best_of(each) for each in self.estimators_.values()]
+        return [best_of(each) for each in self.estimators_]
 
     @property
     def _has_covariates(self) -> bool:
@@ -257,7 +261,7 @@ class CompetingRisks(Stored, HoldsRisks):
 
     def without_data(self) -> Self:
         """A copy that holds no training rows. It predicts, and has its summary and its Wald or posterior intervals."""
-        estimators, bare = [each.without_data() for each in self.estimators_.values()], copy(self)
+        estimators, bare = [each.without_data() for each in self.estimators_], copy(self)
         bare._restore((self._state() or {}) | {"estimators": estimators})
         return bare
 

@@ -16,21 +16,29 @@ from survest.families import Distribution
 from survest.families._law import Law, Tails
 
 _FILTERS = threading.Lock()  # all threads share the warning filters
+_PLACES_KNOTS = "_survest_places_knots"  # marks the spline whose knots each training fold places anew
 
 
 def is_lifelines(estimator: Any) -> bool:
     return isinstance(estimator, ParametricUnivariateFitter) and not isinstance(estimator, Estimator)
 
 
+def _knots(data: Lifetimes) -> np.ndarray:
+    times = data.durations[(data.upper < np.inf) & (data.weights > 0)]
+    return np.quantile(times if len(times) else data.durations, [0.05, 0.5, 0.95])
+
+
 def baselines(data: Lifetimes) -> list[Any]:
     """The five shared families, and a spline with one inner knot."""
-    times = data.durations[(data.upper < np.inf) & (data.weights > 0)]
-    knots = np.quantile(times if len(times) else data.durations, [0.05, 0.5, 0.95])
+    spline = lifelines.SplineFitter(_knots(data))
+    setattr(spline, _PLACES_KNOTS, True)
     names = "Exponential", "Weibull", "LogNormal", "LogLogistic", "GeneralizedGamma"
-    return [*(getattr(lifelines, f"{name}Fitter")() for name in names), lifelines.SplineFitter(knots)]
+    return [*(getattr(lifelines, f"{name}Fitter")() for name in names), spline]
 
 
 def fit_lifelines(fitter: Any, data: Lifetimes) -> None:
+    if hasattr(fitter, _PLACES_KNOTS):
+        fitter.knot_locations = _knots(data)
     data = data[(data.weights > 0) & ((data.lower > 0) | (data.upper < np.inf))]
     more = {"entry": np.array(data.entry), "weights": np.array(data.weights)}
     with _FILTERS, warnings.catch_warnings(action="ignore"):

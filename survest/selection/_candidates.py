@@ -1,41 +1,44 @@
-"""One candidate of a search: how it is made, fitted and scored."""
-
-from __future__ import annotations
+"""The candidates of a search, and what tells them apart."""
 
 from collections.abc import Iterator
-from copy import deepcopy
 from typing import Any, NamedTuple
 
-import numpy as np
 from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid
 
 from survest._lifelines import LifetimeFitter
-from survest._likelihood._pointwise import mean_log_likelihood
-from survest._search._estimates import CONVERGED, FAILED
-from survest.data import Lifetimes
-from survest.data._frames import take_rows
-from survest.data._lifetimes import reweighted
+from survest._likelihood._links import EFFECTS
+from survest.data._covariates import Encoding
 from survest.estimators import SurvivalRegressor
 from survest.estimators._estimator import Estimator
-from survest.exceptions import _muted
-from survest.families import Distribution, Family, get_family
-from survest.inference._fit import criteria, fit_of
+from survest.exceptions import _unknown_name
+from survest.families import Family, get_family, list_families
+from survest.families._family import form_of
 from survest.methods._recipe import get_method, name_of
-from survest.selection._baselines import LifelinesLaw, fit_lifelines, is_lifelines
+from survest.selection._baselines import is_lifelines
+from survest.selection._evaluation import Sample
+
+# Distinct, identifiable, and free of the unit of time.
+_DEFAULT = (
+    "exponential", "weibull", "lognormal", "loglogistic", "gamma", "generalized_gamma", "gompertz", "lomax", "burr12",
+    "inverse_weibull", "inverse_weibull_poisson", "inverse_weibull_geometric", "generalized_inverted_exponential",
+    "generalized_exponential", "exponentiated_weibull",
+)  # fmt: skip
+_FLEXIBLE = ("piecewise_exponential", "weibull_cure", "weibull_mixture", "weibull_two_modes", "generalized_f")
+_MODEL = ("effect", "formula", "ancillary", "fixed", "bounds", "penalizer", "l1_ratio", "robust")
 
 
-class Sample(NamedTuple):
-    """Lifetimes, and for a regression their covariates."""
-
-    data: Lifetimes
-    X: Any = None
-
-    def share(self, weights: np.ndarray) -> Sample:
-        """The rows that have some of these weights."""
-        rows = np.flatnonzero(weights > 0)
-        X = None if self.X is None else take_rows(self.X, rows)
-        return Sample(reweighted(self.data, weights)[rows], X)
+def entries_of(families: Any, grids: list[Any]) -> list[Any]:
+    """What `families` stands for."""
+    if families is None:
+        return ["weibull"] if all("family" in grid for grid in grids) else list(_DEFAULT)
+    if not isinstance(families, str | Family):
+        return list(families)
+    if families == "flexible":
+        scales = "hazard", "odds", "normal"
+        splines = (get_family("spline", n_knots=count, scale=scale) for scale in scales for count in range(1, 5))
+        return [*_DEFAULT, *splines, *_FLEXIBLE]
+    return list(list_families()) if families == "all" else [families]
 
 
 class Candidate(NamedTuple):
@@ -43,72 +46,47 @@ class Candidate(NamedTuple):
     params: dict[str, Any]
 
 
-def candidates(entries: list[Any], param_grid: Any, is_regression: bool, seed: int) -> Iterator[Candidate]:
+def candidates(entries: list[Any], grids: list[Any], sample: Sample, seed: int, method: str) -> Iterator[Candidate]:
     """Every entry at every point of the grid. A name that is wrong raises here, before anything is fitted."""
-    kind = SurvivalRegressor if is_regression else LifetimeFitter
+    kind, formulas = LifetimeFitter if sample.X is None else SurvivalRegressor, set()
     for entry in entries:
-        if is_lifelines(entry) and not is_regression:
+        if is_lifelines(entry) and sample.X is None:
             yield Candidate(entry, {"family": f"lifelines.{type(entry).__name__}"})
             continue
         if not isinstance(entry, str | Family | kind):
-            kinds = "SurvivalRegressor" if is_regression else "a fitter of ours, or a parametric fitter of lifelines"
+            kinds = "a fitter of ours, or a parametric fitter of lifelines" if sample.X is None else "SurvivalRegressor"
             raise ValueError(f"Each of `families` must be a name, a Family or {kinds}, not {entry!r}.")
-        for point in ParameterGrid(param_grid or {}):
-            base = entry if isinstance(entry, kind) else kind(entry)
+        for point in ParameterGrid(grids):
+            base = entry if isinstance(entry, kind) else kind(entry, method=method)
             estimator = clone(base).set_params(**clone(point, safe=False))
             get_method(estimator.method)
             if estimator.random_state is None:
                 estimator.random_state = seed
+            if (effect := getattr(estimator, "effect", "time")) not in EFFECTS:
+                raise _unknown_name("effect", effect, EFFECTS)
+            if (formula := getattr(estimator, "formula", None)) is not None and repr(formula) not in formulas:
+                formulas.add(repr(formula))
+                Encoding.learn(sample.X, [formula], sample.data)
             family = get_family(estimator.family)
             yield Candidate(estimator, {"family": entry if isinstance(entry, str | Family) else family.name} | point)
 
 
-def law(estimator: Any) -> Distribution:
-    return estimator.distribution_ if isinstance(estimator, Estimator) else LifelinesLaw(estimator)
+def settings_of(found: list[Candidate]) -> dict[str, list[Any]]:
+    """Each candidate's value of every argument in the grid, and of any other that differs between candidates."""
+    ours = [each.estimator for each in found if isinstance(each.estimator, Estimator)]
+    differing = [name for name in _MODEL if len({repr(getattr(each, name, None)) for each in ours}) > 1]
+    if len({repr(get_method(each.method)) for each in ours}) > len({name_of(each.method) for each in ours}):
+        differing.append("method")
+    families = {get_family(each.family) for each in ours}
+    has_namesakes = len({family.name for family in families}) < len(families)
 
+    def settings(estimator: Any, params: dict[str, Any]) -> dict[str, Any]:
+        if not isinstance(estimator, Estimator):
+            return {}
+        entry = form_of(get_family(estimator.family)).catalogue_entry
+        # The table has columns of its own for the family, and for a method's name.
+        point = {k: v for k, v in params.items() if k != "family" and not (k == "method" and isinstance(v, str))}
+        return (entry[1] if entry and has_namesakes else {}) | {k: getattr(estimator, k) for k in differing} | point
 
-def fitted(estimator: Any, sample: Sample) -> Any:
-    """A fitted copy. What it would warn of is in its status and message."""
-    estimator = clone(estimator) if isinstance(estimator, Estimator) else deepcopy(estimator)
-    if is_lifelines(estimator):
-        fit_lifelines(estimator, sample.data)
-        return estimator
-    with _muted():
-        return estimator.fit(sample.data) if sample.X is None else estimator.fit(sample.X, sample.data)
-
-
-def _log_likelihood(estimator: Any, sample: Sample) -> float:
-    data, X = sample
-    mean = mean_log_likelihood(lambda rows: law(estimator), data) if X is None else estimator.score(X, data)
-    return mean * data.weights.sum()
-
-
-def evaluate(estimator: Any, sample: Sample, folds: list[Any]) -> tuple[Any, dict[str, Any]]:
-    """The fitted candidate, or None, and its row of the table. A fold is two sets of weights."""
-    ours, n = isinstance(estimator, Estimator), sample.data.weights.sum()
-    row: dict[str, Any] = {
-        "family": get_family(estimator.family).name if ours else f"lifelines.{type(estimator).__name__}",
-        "method": name_of(estimator.method) if ours else "mle",
-    }
-    where = ""
-    try:
-        model = fitted(estimator, sample)
-        if ours:
-            estimates = fit_of(model).estimates
-            k, value = int(estimates.n_parameters[0]), model.log_likelihood_
-            row |= {"status": estimates.status[0], "message": estimates.message[0]}
-        else:
-            k, value = len(model._fitted_parameters_), _log_likelihood(model, sample)
-            row |= {"status": CONVERGED, "message": ""}
-        row |= {"n_parameters": k, "log_likelihood": value, **criteria(value, k, n)}
-        if folds:
-            where = "In a fold of the cross-validation: "
-            total = sum(
-                _log_likelihood(fitted(estimator, sample.share(train)), sample.share(test)) for train, test in folds
-            )
-            row["cv_score"] = total / sum(test.sum() for _, test in folds)
-    except Exception as error:
-        if ours and not isinstance(error, ValueError):
-            raise
-        return None, row | {"status": FAILED, "message": where + " ".join(str(error).split())}
-    return model, row
+    rows = [settings(*each) for each in found]
+    return {name: [row.get(name) for row in rows] for name in sorted({name for row in rows for name in row})}

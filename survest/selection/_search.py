@@ -2,64 +2,58 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import softmax
-from sklearn.exceptions import NotFittedError
+from sklearn.utils import get_tags
 from sklearn.utils._param_validation import HasMethods, Interval
 
 from survest._likelihood._pointwise import mean_log_likelihood
 from survest._numerics._parallel import generator, run
-from survest.data._lifetimes import as_lifetimes
+from survest.data import Lifetimes
+from survest.data._lifetimes import as_lifetimes, left_censored
 from survest.data._outcome import is_outcome, read_outcome
 from survest.estimators import SurvivalRegressor
 from survest.estimators._estimator import RANDOM_STATE, NoEstimate
-from survest.estimators._predictions import log_survival_of
-from survest.estimators._record import data_as_plain, data_from_plain
-from survest.estimators._storage import Stored
-from survest.estimators._tables import as_latex, as_markdown
 from survest.estimators._univariate import ROUTED, lifetime_tags, scored_data
 from survest.exceptions import _unknown_name, _warn
-from survest.families import Distribution, Family, list_families
-from survest.families._curves import survival_after
-from survest.families._derived import Averaged
-from survest.inference._fit import Facts
-from survest.inference._rivals import HoldsRivals, Rivals
-from survest.inference._statistics import STATISTICS, statistics_of_each
-from survest.plotting._pages import search_page
-from survest.selection import _baselines
-from survest.selection._candidates import Sample, candidates, evaluate, law
+from survest.families import Family
+from survest.inference._fit import Facts, fit_of
+from survest.selection._baselines import baselines, is_lifelines
+from survest.selection._candidates import candidates, entries_of, settings_of
+from survest.selection._evaluation import Sample, evaluate, law
 from survest.selection._folds import folds
-from survest.selection._ranking import ranked
+from survest.selection._ranking import note_on, ranked
+from survest.selection._results import Results
 from survest.selection._scoring import BY_NAME
 
-# Distinct, identifiable, and free of the unit of time.
-_DEFAULT = (
-    "exponential", "weibull", "lognormal", "loglogistic", "gamma", "generalized_gamma", "gompertz", "lomax", "burr12",
-    "inverse_weibull", "inverse_weibull_poisson", "inverse_weibull_geometric", "generalized_inverted_exponential",
-    "generalized_exponential", "exponentiated_weibull",
-)  # fmt: skip
+_CRITERIA = BY_NAME | {"waic": "WAIC", "cv": "cv_score"}
 
 
 # Pickles name this class, so it must keep its place.
-class FamilySearch(Stored, HoldsRivals):
+class FamilySearch(Results):
     """Fit many families, and rank them by an information criterion or by cross-validated likelihood.
+
+    Once fitted, it has every attribute and method of its best candidate, such as ``summary`` and ``estimate``.
 
     Parameters
     ----------
-    families : list or "all", optional
-        Names, family objects or estimators, lifelines' parametric fitters included. "all" is the whole catalogue, and
-        the default is 15 distinct, identifiable families.
+    families : list, "flexible" or "all", optional
+        Names, family objects or estimators, lifelines' parametric fitters included. The default is 15 distinct,
+        identifiable families. "flexible" adds splines, the piecewise exponential, the generalized F, and the cure,
+        mixture and two-mode Weibulls. "all" is the whole catalogue.
     param_grid : dict or list of dict, optional
-        Other arguments to search over, as in scikit-learn: ``{"method": ["mle", "spacing"]}``.
-    criterion : {"aic", "aicc", "bic", "hqc", "cv"}
-    cv : int or splitter
-        For ``criterion="cv"``. An integer shuffles, stratifies by event, and shares a counted row among the folds.
+        Other arguments to search over, as in scikit-learn: ``{"effect": ["time", "hazard"], "formula": [...]}``.
+    criterion : {"aic", "aicc", "bic", "hqc", "waic", "cv"}
+        Under "waic", families are fitted by ``method="bayes"``.
+    cv : int, splitter or iterable of splits
+        For ``criterion="cv"``. An integer shuffles, stratifies by event, shares a counted row among the folds, and
+        keeps clusters whole.
     baselines : bool
         Add lifelines' own five parametric fitters and a spline.
     n_jobs : int, optional
@@ -69,7 +63,7 @@ class FamilySearch(Stored, HoldsRivals):
     ----------
     results_ : DataFrame
         A row per candidate, best first. One that failed or ended at a boundary comes after the sound ones, with
-        weight 0 and its reason.
+        weight 0 and its reason. Candidates that are one model have one weight, which goes to the first.
     estimators_ : list
         The fitted candidates in the same order; None for one that failed.
     best_estimator_, best_params_
@@ -90,14 +84,13 @@ class FamilySearch(Stored, HoldsRivals):
         "families": [str, Family, "array-like", None],
         "param_grid": [Mapping, list, None],
         "criterion": [str],
-        "cv": [Interval(Integral, 2, None, closed="left"), HasMethods(["split"]), list],
+        "cv": [Interval(Integral, 2, None, closed="left"), HasMethods(["split"]), Iterable],
         "baselines": ["boolean"],
         "n_jobs": [Integral, None],
         "random_state": RANDOM_STATE,
     }
     __metadata_request__fit = ROUTED
     __metadata_request__score = ROUTED
-    _outcome: dict[str, Any] | None = None
 
     def __init__(
         self,
@@ -128,12 +121,13 @@ class FamilySearch(Stored, HoldsRivals):
     ) -> Self:
         """Fit every candidate: to lifetimes as a fitter does, or as ``fit(X, y)`` with the y of `SurvivalRegressor`."""
         self._validate_params()
-        if (criterion := (BY_NAME | {"cv": "cv_score"}).get(self.criterion.lower())) is None:
-            raise _unknown_name("criterion", self.criterion, [*BY_NAME, "cv"])
-        entries, random = self._entries(), generator(self.random_state)
-        if (event_observed is not None and is_outcome(event_observed)) or any(
-            isinstance(each, SurvivalRegressor) for each in entries
-        ):
+        if (criterion := _CRITERIA.get(self.criterion.lower())) is None:
+            raise _unknown_name("criterion", self.criterion, _CRITERIA)
+        grids = self.param_grid if isinstance(self.param_grid, list) and self.param_grid else [self.param_grid or {}]
+        entries, random = entries_of(self.families, grids), generator(self.random_state)
+        if not entries and not self.baselines:
+            raise ValueError("families is empty: name at least one, or leave it out for the default set.")
+        if _asks_for_regression(event_observed, entries, grids):
             if self.baselines or entry is not None:
                 raise ValueError(
                     "A regression takes no baselines, and takes late entry as y = Lifetimes(..., entry=...)."
@@ -141,118 +135,48 @@ class FamilySearch(Stored, HoldsRivals):
             sample = Sample(read_outcome(durations, event_observed, None, weights), durations)
         else:
             sample = Sample(as_lifetimes(durations, event_observed, entry, weights))
-            entries += _baselines.baselines(sample.data) if self.baselines else []
-        found = list(candidates(entries, self.param_grid, sample.X is not None, int(random.integers(2**31))))
+            entries += baselines(sample.data) if self.baselines else []
+        seed, is_waic = int(random.integers(2**31)), criterion == "WAIC"
+        found = list(candidates(entries, grids, sample, seed, "bayes" if is_waic else "mle"))
         splits = folds(self.cv, sample.data, random) if criterion == "cv_score" else []
-        if criterion == "cv_score" and not splits:
-            raise ValueError("cv gives no folds. Pass a number of folds, a splitter, or a list of index pairs.")
-        tasks = ((each.estimator, sample, splits) for each in found)
-        models, rows = zip(*run(evaluate, tasks, len(found), self.n_jobs, "families"), strict=True)
+        tasks = ((each.estimator, sample, splits, is_waic) for each in found)
+        # lifelines' fitters set the warning filters, which threads share and may restore in the wrong order.
+        with warnings.catch_warnings() if any(map(is_lifelines, entries)) else nullcontext():
+            models, rows = zip(*run(evaluate, tasks, len(found), self.n_jobs, "families"), strict=True)
         if not any(models):
             raise NoEstimate(f"No candidate could be fitted. For {rows[0]['family']}: {rows[0]['message']}")
 
-        table = ranked(rows, [each.params for each in found], criterion, sample.data.weights.sum())
-        order = table.index
+        table = ranked(rows, models, settings_of(found), criterion, sample)
+        order, table = table.index, table.reset_index(drop=True)
+        estimators = [models[at] for at in order]
         self._outcome = {
-            "table": table.reset_index(drop=True),
-            "estimators": [models[at] for at in order],
+            "table": table,
+            "estimators": estimators,
             "best_params": found[order[0]].params,
             "criterion": "cross-validated deviance" if splits else criterion,
             "data": sample.data,
+            "note": note_on(table, estimators),
         }
-        if message := rows[order[0]]["message"]:
-            _warn(f"The best candidate needs care. {message}")
+        _warn(self._outcome["note"])
         return self
 
-    def _entries(self) -> list[Any]:
-        if self.families is None:
-            grids = [self.param_grid or {}] if not isinstance(self.param_grid, list) else self.param_grid
-            return ["weibull"] if all("family" in grid for grid in grids) else list(_DEFAULT)
-        if isinstance(self.families, str | Family):
-            return list(list_families()) if self.families == "all" else [self.families]
-        if not len(self.families) and not self.baselines:
-            raise ValueError("families is empty: name at least one, or leave it out for the default set.")
-        return list(self.families)
+    def fit_right_censoring(self, *args: Any, **kwargs: Any) -> Self:
+        """The same as `fit`."""
+        return self.fit(*args, **kwargs)
 
-    @property
-    def _own_attributes(self) -> list[str]:
-        return ["_outcome"]
+    def fit_left_censoring(
+        self, durations: Any, event_observed: Any = None, *, entry: Any = None, weights: Any = None
+    ) -> Self:
+        """As `fit`, but a row with ``event_observed`` 0 failed at some time before its duration."""
+        if isinstance(durations, Lifetimes):
+            return self.fit(durations, event_observed, entry=entry, weights=weights)
+        return self.fit(left_censored(durations, event_observed, entry, weights))
 
-    def _state(self) -> dict[str, Any] | None:
-        if self._outcome is None:
-            return None
-        return self._outcome | {"table": self.results_.to_dict("list"), "data": data_as_plain(self._data)}
-
-    def _restore(self, state: dict[str, Any]) -> None:
-        self._outcome = state | {"table": pd.DataFrame(state["table"]), "data": data_from_plain(state["data"])}
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return self._outcome is not None
-
-    def _get(self, name: str) -> Any:
-        if self._outcome is None:
-            raise NotFittedError("This FamilySearch instance is not fitted yet. Call 'fit' first.")
-        return self._outcome[name]
-
-    results_ = property(lambda self: self._get("table"), doc="A row per candidate, best first.")
-    estimators_ = property(lambda self: list(self._get("estimators")), doc="The fitted candidates, in that order.")
-    best_estimator_ = property(lambda self: self._get("estimators")[0], doc="The best candidate.")
-    best_params_ = property(lambda self: dict(self._get("best_params")), doc="Its family and its point of the grid.")
-    _criterion_name = property(lambda self: self._get("criterion"))
-    _data = property(lambda self: self._get("data"))
-    _is_regression = property(lambda self: isinstance(self.best_estimator_, SurvivalRegressor))
-
-    @property
-    def _labels(self) -> list[str]:
-        """Each candidate's family, with whatever else tells the candidates apart."""
-        table = self.results_.filter(regex="^(family|method|param_.*)$").astype(str)
-        varying = [name for name in table if name == "family" or table[name].nunique() > 1]
-        return [", ".join(row) for row in table[varying].itertuples(index=False)]
-
-    @property
-    def _laws(self) -> list[Distribution]:
-        """Of the candidates that did not fail, which come first."""
-        if self._is_regression:
-            raise ValueError("This is for a search without covariates. In a regression each row has a law of its own.")
-        return [law(each) for each in self.estimators_ if each is not None]
-
-    def _rivals(self) -> Rivals:
-        laws = None if self._is_regression else self._laws
-        return Rivals(self._labels, self._criterion_name, self._weights(), "", self._data, laws)
-
-    def _predictor(self, average: bool) -> Distribution:
-        if not average:
-            return self._laws[0]
-        weights = self._weights()
-        return Averaged([self._laws[at] for at in np.flatnonzero(weights)], weights[weights > 0])
-
-    def _weights(self) -> np.ndarray:
-        """If no candidate has any weight, the best stands alone."""
-        weights = self.results_["weight"].to_numpy()
-        return weights if weights.any() else np.eye(len(weights))[0]
-
-    def predict_survival(self, *args: Any, average: bool = False, **kwargs: Any) -> np.ndarray:
-        """Survival, with the arguments of the candidates' own ``predict_survival``.
-
-        It is the best candidate's, or with ``average=True`` that of all, mixed by their weights.
-        """
-        if not self._is_regression:
-            return _survival(self._predictor(average), *args, **kwargs)
-        weights = self._weights() if average else np.ones(1)
-        return _mixed_survival([(self.estimators_[at], weights[at]) for at in np.flatnonzero(weights)], *args, **kwargs)
-
-    def predict(self, X: Any) -> Any:
-        """The best candidate's ``predict``: survival at given times, or for a regression a risk score."""
-        return self.best_estimator_.predict(X)
-
-    def predict_survival_function(self, X: Any) -> np.ndarray:
-        """The best regression's survival functions, for scikit-survival's scorers."""
-        return self.best_estimator_.predict_survival_function(X)
-
-    def sample(self, *args: Any, **kwargs: Any) -> np.ndarray:
-        """The best candidate's ``sample``."""
-        best = self.best_estimator_
-        return _sample(law(best), *args, **kwargs) if _baselines.is_lifelines(best) else best.sample(*args, **kwargs)
+    def fit_interval_censoring(
+        self, lower_bound: Any, upper_bound: Any, *, entry: Any = None, weights: Any = None
+    ) -> Self:
+        """As `fit`, for lifetimes between two bounds: 0 and inf leave an end open, and equal bounds are exact."""
+        return self.fit(Lifetimes.from_intervals(lower_bound, upper_bound, entry=entry, weights=weights))
 
     def score(
         self,
@@ -269,47 +193,20 @@ class FamilySearch(Stored, HoldsRivals):
             if entry is not None or weights is not None:
                 y = as_lifetimes(read_outcome(durations, y, np.shape(durations)[0], weights), entry=entry)
             return self.best_estimator_.score(durations, y, sample_weight)
-        data = scored_data(Facts.of(self._data), durations, event_observed, entry, weights, sample_weight)
-        return mean_log_likelihood(lambda rows: self._laws[0], data)
-
-    def table(self, statistics: bool = False) -> pd.DataFrame:
-        """A copy of ``results_``; with `statistics`, also ``ks``, ``cvm``, ``ad``, ``w_star`` and ``a_star``."""
-        if not statistics:
-            return self.results_.copy()
-        values = statistics_of_each(self._laws, self._data)
-        return self.results_.join(pd.DataFrame(values, columns=list(STATISTICS)))
-
-    def _printed(self, statistics: bool) -> pd.DataFrame:
-        table = self.table(statistics).drop(columns="message").dropna(axis="columns", how="all")
-        return table.astype({"n_parameters": "Int64"})
-
-    def to_markdown(self, statistics: bool = False, decimals: int = 3) -> str:
-        """The `table` in Markdown, without the messages."""
-        return as_markdown(self._printed(statistics), decimals)
-
-    def to_latex(self, statistics: bool = False, decimals: int = 3) -> str:
-        """The `table` as a LaTeX tabular, without the messages."""
-        return as_latex(self._printed(statistics), decimals)
-
-    def plot_diagnostics(self) -> Any:
-        """The ranking, and the best curves over the data, as a matplotlib Figure."""
-        return search_page(self)
+        best = self.best_estimator_
+        facts = Facts.of(self._get("data")) if is_lifelines(best) else fit_of(best).facts
+        data = scored_data(facts, durations, event_observed, entry, weights, sample_weight)
+        return mean_log_likelihood(lambda rows: law(best), data)
 
     def __sklearn_tags__(self) -> Any:
+        if self._outcome is not None and self._is_regression:
+            return get_tags(self.best_estimator_)
         return lifetime_tags(super().__sklearn_tags__())
 
 
-def _survival(law: Distribution, times: ArrayLike, conditional_after: ArrayLike | None = None) -> np.ndarray:
-    return survival_after(law, times, conditional_after)
-
-
-def _sample(law: Distribution, n_samples: int = 1, random_state: Any = None) -> np.ndarray:
-    return law.rvs(n_samples, random_state)
-
-
-def _mixed_survival(weighted: list[tuple[Any, float]], X: Any, times: Any, conditional_after: Any = None) -> np.ndarray:
-    """Each regression counts by its weight, and by how likely it makes the age that a unit has reached."""
-    reached = [np.log(weight) + log_survival_of(model, X, conditional_after) for model, weight in weighted]
-    shares = softmax(reached, axis=0)
-    curves = [model.predict_survival(X, times, conditional_after) for model, _ in weighted]
-    return np.einsum("mn,mn...->n...", shares, curves)
+def _asks_for_regression(y: Any, entries: list[Any], grids: list[Any]) -> bool:
+    return (
+        (y is not None and is_outcome(y))
+        or any(isinstance(each, SurvivalRegressor) for each in entries)
+        or any(name in grid for grid in grids for name in ("effect", "formula", "ancillary"))
+    )

@@ -94,7 +94,7 @@ def test_proportional_hazards_share_the_failures_by_their_rates(unit, shape):
 def test_exponential_causes_by_hand():
     y = Lifetimes.from_causes([2, 3, 4, 9], [2, 1, 2, 0], entry=[0, 1, 0, 2], weights=[3, 2, 3, 2])
     model, exposure = CompetingRisks(ExponentialFitter()).fit(y), 36
-    assert model.causes_ == [1, 2] and model.estimators_[2].lambda_ == pytest.approx(exposure / 6)
+    assert model.causes_ == [1, 2] and model.estimators_[1].lambda_ == pytest.approx(exposure / 6)
     assert model.log_likelihood_ == pytest.approx(2 * np.log(2 / exposure) + 6 * np.log(6 / exposure) - 8)
     assert model.score(y) == pytest.approx(model.log_likelihood_ / 10)
     assert model.AIC_ == pytest.approx(4 - 2 * model.log_likelihood_)
@@ -130,7 +130,7 @@ def test_shapes_and_order(plain, regression):
     assert table.index.names == ["row", "time", "cause"] and table.index[1] == (5, 9, "wear")
     assert_allclose(table["estimate"], found.ravel())
     assert (table["lower"] <= table["estimate"]).all() and (table["estimate"] <= table["upper"]).all()
-    assert regression.summary.loc[("wear", "load"), "coef"] == regression.estimators_["wear"].coef_[0]
+    assert regression.summary.loc[("wear", "load"), "coef"] == regression.estimators_[1].coef_[0]
 
 
 def test_standardised_contrasts(regression):
@@ -169,7 +169,7 @@ def test_clusters_tie_the_causes_together():
 def test_a_mapping_of_a_fitter_and_a_search():
     given = {"leak": WeibullFitter(), "wear": FamilySearch(["weibull", "lognormal"], param_grid={"formula": ["load"]})}
     model = CompetingRisks(given).fit(X, Y)
-    assert model.estimators_["wear"].best_params_["family"] == "weibull" and not hasattr(given["leak"], "rho_")
+    assert model.estimators_[1].best_params_["family"] == "weibull" and not hasattr(given["leak"], "rho_")
     assert model.score(X, Y) == pytest.approx(model.log_likelihood_ / len(Y))
     survival = model.predict_survival(X[:2], [1, 3, 6])
     assert_allclose(model.predict_cumulative_incidence(X[:2], [1, 3, 6]).sum(axis=2), 1 - survival)
