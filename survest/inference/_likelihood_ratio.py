@@ -5,15 +5,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit, xlogy
 from scipy.stats import chi2
 
-from survest._search._estimates import BOUNDARY
 from survest.data._batch import Batch
 from survest.exceptions import _warn
-from survest.families._distribution import Member
-from survest.families._form import LOCATION
 from survest.inference._fit import Fit, fit_of
+from survest.inference._nesting import is_on_boundary
 from survest.inference._resampling import Resampling, can_simulate, p_values, replicate, require_simulable
 from survest.methods import MLE
 from survest.methods._recipe import Recipe
@@ -29,33 +26,12 @@ class LikelihoodRatio(NamedTuple):
     n_failed: int  # bootstrap replicates that had no estimate
 
 
-def _is_on_boundary(null: Fit, wider: Recipe) -> bool:
-    """Fit the wider family to the null law's own probabilities: it must match them, at a maximum or in a limit."""
-    family, wider = null.family, wider._replace(model=replace(wider.model, predictors=(), robust=False))
-    law = (
-        Member(family, null.model.split(null.model.rebased(null.estimates.raw, null.X.mean(axis=0)[None])[0][0])[0])
-        if null.model.predictors
-        else null.baseline
-    )
-    cuts = np.r_[0.0, law.ppf((1 - law.cure_fraction()) * expit(np.linspace(-7, 7, 25))), np.inf]
-    shares = np.diff(np.r_[law.cdf(cuts[:-1]), 1.0])
-    ideal = wider.run(Batch(cuts[None, :-1], cuts[None, 1:], None, shares[None]))
-    if not ideal.log_likelihood[0] > xlogy(shares, shares).sum() - 1e-5:
-        raise ValueError(
-            f"The fits are not nested: no {wider.model.form.name} law matches the fitted {family.name}. Compare them by "
-            "AIC instead."
-        )
-    # Freeing a threshold is as irregular as a limit.
-    frees_threshold = wider.model.form.threshold and _has_free_scale(wider) and not _has_free_scale(null.recipe)
-    return bool(ideal.status[0] == BOUNDARY or frees_threshold)
-
-
-def _has_free_scale(recipe: Recipe) -> bool:
-    return recipe.model.form.slots.index(LOCATION) not in recipe.model.held
-
-
 def _refit(null: Recipe, wider: Recipe, batch: Batch, random: np.random.Generator) -> np.ndarray:
-    return np.maximum(2 * (wider.run(batch).log_likelihood - null.run(batch).log_likelihood), 0.0)[:, None]
+    """The batch has the null's covariates, and then the wider model's."""
+    assert batch.X is not None
+    parts = zip((null, wider), np.split(batch.X, [null.model.n_coefficients], axis=2), strict=True)
+    low, high = (recipe.run(batch._replace(X=X)).log_likelihood for recipe, X in parts)
+    return np.maximum(2 * (high - low), 0.0)[:, None]
 
 
 def likelihood_ratio_test(
@@ -66,7 +42,7 @@ def likelihood_ratio_test(
     Parameters
     ----------
     null, alternative : fitted models
-        Maximum-likelihood fits to the same data.
+        Maximum-likelihood fits to the same rows. They may differ in family, formula, ancillary terms and fixed values.
     n_resamples : int, optional
         The size of a parametric bootstrap, or 0 for the chi-squared p-value. By default 999 where the null lies on a
         boundary of the alternative, as the exponential does for the Lomax, since chi-squared is then wrong; else 0.
@@ -92,7 +68,8 @@ def likelihood_ratio_test(
         raise ValueError(
             "A likelihood-ratio test needs two maximum-likelihood fits, by 'mle' or 'em', with no penalty."
         )
-    if not np.array_equal(np.asarray(fits[0].data), np.asarray(fits[1].data)):
+    columns = ([getattr(fit.data, name) for fit in fits] for name in ("lower", "upper", "entry", "weights"))
+    if not all(np.array_equal(*pair) for pair in columns):
         raise ValueError("The two models were fitted to different data. Fit both to the same rows.")
     inner, outer = (fit.estimates for fit in fits)
     statistic = 2 * float(outer.log_likelihood[0] - inner.log_likelihood[0])
@@ -101,20 +78,22 @@ def likelihood_ratio_test(
             "The fits are not nested: the alternative must have more parameters than the null, and no lower a "
             "likelihood. Give the simpler model first, or compare them by AIC."
         )
-    statistic, recipes = max(statistic, 0.0), [fit.recipe._replace(method=MLE()) for fit in fits]
-    on_boundary, is_regression = _is_on_boundary(fits[0], recipes[1]), bool(fits[1].model.predictors)
+    statistic, on_boundary = max(statistic, 0.0), is_on_boundary(*fits)
+    if any(fit.is_robust for fit in fits):
+        _warn(
+            "A likelihood-ratio test takes the rows as independent and the model as right, so it ignores clusters and "
+            "robust errors, and its p-value may be far too small. Use the robust tests in the alternative's summary."
+        )
     if n_resamples is None:
-        n_resamples = 999 if on_boundary and can_simulate(fits[0].data) and not is_regression else 0
+        n_resamples = 999 if on_boundary and can_simulate(fits[0].data) and fits[1].shifts is None else 0
     if n_resamples == 0:
         if on_boundary:
             _warn("The null lies on a boundary of the alternative, so the chi-squared p-value is unreliable.")
         return LikelihoodRatio(statistic, df, float(chi2.sf(statistic, df)), "chi2", 0)
-    if is_regression:
-        raise ValueError("A regression keeps no covariates to simulate from. Set n_resamples=0.")
     require_simulable(fits[0].data)
-    replicates, failed = replicate(
-        fits[0], partial(_refit, recipes[0], recipes[1]), Resampling(n_resamples, random_state, n_jobs)
-    )
+    measure = partial(_refit, *(Recipe(replace(fit.model, robust=False), MLE()) for fit in fits))
+    both = replace(fits[0], matrix=np.hstack([fit.X for fit in fits]))
+    replicates, failed = replicate(both, measure, Resampling(n_resamples, random_state, n_jobs))
     # On a boundary many statistics are 0 but for rounding, and must tie.
     return LikelihoodRatio(
         statistic, df, float(p_values(np.array([statistic - 1e-5]), replicates)[0]), "bootstrap", failed
