@@ -10,9 +10,10 @@ import pandas as pd
 from survest._likelihood._rank import redundancy
 from survest._search._estimates import BOUNDARY, FAILED
 from survest.families._curves import quiet
-from survest.families._distribution import parameters_of
 from survest.methods._recipe import Recipe
 from survest.plotting._canvas import COLOURS, axes, legend, text
+from survest.studies._columns import column_name
+from survest.studies._designs import true_values
 
 CURVES = {"survival": "sf", "density": "pdf"}
 _MEASURES = ["true", "mean", "bias", "bias_se", "mse", "mse_se", "rmse", "rmse_se", "coverage", "coverage_se", "length"]
@@ -30,7 +31,7 @@ class Study:
     estimates : DataFrame
         A row for every design, estimator and replicate, with the columns of `fit_groups` and the curves at `times`.
     summary : DataFrame
-        A row for every design, estimator and ``parameter``: the family's, ``survival(t)`` and ``density(t)`` at each
+        A row for every design, estimator and ``parameter``: the family's, any coefficients, ``survival(t)`` and ``density(t)`` at each
         time, and ``integrated_survival`` and ``integrated_density`` over the times. ``bias``, ``mse``, ``rmse`` and
         ``coverage`` have Monte Carlo errors in ``*_se``. ``n_failed`` replicates have no estimate. ``n_boundary`` ones
         count for the curves and not for the parameters, whose values there mean nothing; that leaves ``n_used``.
@@ -103,16 +104,15 @@ def _errors(name: str, values: np.ndarray, true: float) -> dict[str, Any]:
 
 
 def _parameters(part: pd.DataFrame, truth: Any, recipe: Recipe) -> Iterator[dict[str, Any]]:
-    """A parameter has a true value only if the estimator's family is the truth's, and the data can tell it."""
-    family, used = recipe.model.family, ~part["status"].isin([FAILED, BOUNDARY]).to_numpy()
-    known = parameters_of(truth, family)
-    entangled = redundancy(recipe.model.form, tuple(recipe.model.held)).entangled if recipe.needs_a_maximum else ()
-    for index, name in enumerate(family.parameter_names):
-        true = known[name] if known and index not in entangled else np.nan
-        row = _errors(f"{name}_", part[f"{name}_"].to_numpy()[used], true)
+    """A parameter that the data cannot tell has no true value."""
+    model, used = recipe.model, ~part["status"].isin([FAILED, BOUNDARY]).to_numpy()
+    entangled = redundancy(model.form, tuple(model.held)).entangled if recipe.needs_a_maximum else ()
+    for at, (label, true) in enumerate(zip(model.labels, true_values(truth, model), strict=True)):
+        true = np.nan if at in entangled else true
+        row = _errors(label, part[label].to_numpy()[used], true)
         for kind in ("", "hpd_"):
-            if f"{name}_{kind}lower" in part:
-                lower, upper = (part[f"{name}_{kind}{end}"].to_numpy()[used] for end in ("lower", "upper"))
+            if column_name(model, at, f"{kind}lower") in part:
+                lower, upper = (part[column_name(model, at, kind + end)].to_numpy()[used] for end in ("lower", "upper"))
                 if not np.isnan(lower).all():  # a replicate with no interval does not cover
                     row |= _mean(f"{kind}coverage", (lower <= true) & (true <= upper)) if np.isfinite(true) else {}
                     row[f"{kind}length"] = quiet(np.nanmean)(quiet(np.subtract)(upper, lower))
@@ -120,8 +120,10 @@ def _parameters(part: pd.DataFrame, truth: Any, recipe: Recipe) -> Iterator[dict
 
 
 def _curves(part: pd.DataFrame, truth: Any, times: np.ndarray) -> Iterator[dict[str, Any]]:
+    if not len(times):
+        return
     used = (part["status"] != FAILED).to_numpy()
-    widths = np.gradient(np.pad(times, 1, mode="edge"))[1:-1] if len(times) else times  # of the trapezoid rule
+    widths = np.gradient(np.pad(times, 1, mode="edge"))[1:-1]  # of the trapezoid rule
     for label, curve in CURVES.items():
         integral = np.zeros(used.sum())
         for time, width, true in zip(times, widths, getattr(truth, curve)(times), strict=True):
