@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 import survest
-from survest.cli._answers import Questions, Record, describe, lives
+from survest.cli._answers import Questions, Record, describe, fits_of, has_causes, lives, parts_of, reach
 from survest.cli._messages import in_rows
 from survest.cli._names import families_named, family_named, held
 from survest.data import Lifetimes
 from survest.data._lifetimes import for_cause, kinds
-from survest.exceptions import _muted
+from survest.estimators._causes import best_of
 from survest.families import get_family
-from survest.inference._fit import fit_of
 from survest.inference._rivals import rivals_of
 
 
@@ -61,19 +60,9 @@ def with_causes(estimator: Any, data: Lifetimes) -> Any:
     return estimator if data.causes is None else survest.CompetingRisks(estimator)
 
 
-def best_of(fitted: Any) -> Any:
-    """A search's winner, or any other model itself."""
-    return fitted.best_estimator_ if isinstance(fitted, survest.FamilySearch) else fitted
-
-
-def parts_of(fitted: Any) -> dict[Any, Any]:
-    """The model of each cause; or, under None, the one model."""
-    return dict(fitted.estimators_) if hasattr(fitted, "causes_") else {None: fitted}
-
-
 def answer(fitted: Any, asked: Questions, data: Lifetimes | None = None) -> Record:
     """The record of any fitted model: a fitter, a regressor, a search or competing risks."""
-    if hasattr(fitted, "causes_"):
+    if has_causes(fitted):
         return _competing(fitted, asked, data)
     record = describe(best_of(fitted), asked)
     if isinstance(fitted, survest.FamilySearch):
@@ -100,14 +89,14 @@ def overall(parts: list[Record]) -> Record:
 
 
 def _competing(model: Any, asked: Questions, data: Lifetimes | None) -> Record:
-    """Each cause's own model; and the lives that all of them together give, with each one's incidence."""
+    """Each cause's own model, and the lives and incidences that all of them together give."""
     parts = parts_of(model)
     causes = [
         {"cause": cause, **({} if data is None else counts(for_cause(data, cause))), **answer(each, Questions([], []))}
         for cause, each in parts.items()
     ]
-    record, fits = overall(causes), [fit_of(best_of(each)) for each in parts.values()]
-    options = {"average": True} if any(fit.model.predictors for fit in fits) else {}
-    with _muted():
-        together = lives(model, asked, **options)[0]
-    return record | together | {"causes": causes}
+    fits = fits_of(model)
+    record = overall(causes) | {"life": [], "survival": [], "quantiles": [], "incidence": []}
+    if not any(fit.model.predictors and fit.matrix is None for fit in fits):
+        record |= lives(model, asked, average=any(fit.model.predictors for fit in fits))[0] | reach(model)
+    return record | {"causes": causes}

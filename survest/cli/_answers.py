@@ -1,11 +1,12 @@
 """What a fitted model says, as a record of plain data."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from survest.cli._names import meanings
+from survest.estimators import CompetingRisks
+from survest.estimators._causes import best_of
 from survest.exceptions import _muted, _warn
 from survest.inference._fit import Fit, alpha_of, fit_of
 from survest.inference._regression import against_no_covariates
@@ -19,6 +20,19 @@ class Questions(NamedTuple):
 
     times: list[float]
     shares: list[float]
+
+
+def has_causes(model: Any) -> bool:
+    return isinstance(model, CompetingRisks)
+
+
+def parts_of(model: Any) -> dict[Any, Any]:
+    """The model of each cause; or, under None, the one model."""
+    return dict(zip(model.causes_, model.estimators_, strict=True)) if has_causes(model) else {None: model}
+
+
+def fits_of(model: Any) -> list[Fit]:
+    return [fit_of(best_of(each)) for each in parts_of(model).values()]
 
 
 def facts(model: Any) -> Record:
@@ -45,18 +59,16 @@ def describe(model: Any, asked: Questions) -> Record:
         "summary": summary,
     }
     options = _interval_options(fit)
+    record["intervals"] = options.get("method", record["intervals"])
     with _muted():  # the fit has warned already
-        record["intervals"] = options.get("method", record["intervals"])
         record |= _estimates(fit, summary, model.confidence_intervals(**options))
-        if not fit.model.predictors:
-            record |= lives(model, asked, can_be_cured=fit.model.form.can_be_cured, **options)[0]
-            return record | _reach(fit.facts.last, float(model.predict_survival(fit.facts.last)))
-        record |= {"life": [], "survival": [], "quantiles": [], "tests": []}
-        if fit.matrix is not None:
-            record |= lives(model, asked, can_be_cured=fit.model.form.can_be_cured, average=True)[0]
-            record |= _reach(fit.facts.last, model.estimate("survival", at=fit.facts.last, average=True).iloc[0, 0])
-            if fit.recipe.is_maximum_likelihood and not (fit.model.penalizer or fit.is_robust):
-                record["tests"] = [tested("likelihood-ratio", *against_no_covariates(fit))]
+    if not fit.model.predictors:
+        return record | lives(model, asked, **options)[0] | reach(model)
+    record |= {"life": [], "survival": [], "quantiles": [], "tests": []}
+    if fit.matrix is not None:
+        record |= lives(model, asked, average=True)[0] | reach(model)
+        if fit.recipe.is_maximum_likelihood and not (fit.model.penalizer or fit.is_robust):
+            record["tests"] = [tested("likelihood-ratio", *against_no_covariates(fit))]
     return record
 
 
@@ -64,8 +76,12 @@ def tested(name: str, statistic: float, df: int, p: float) -> Record:
     return {"test": name, "statistic": statistic, "df": df, "p": p}
 
 
-def _reach(last: float, survival: float) -> Record:
-    return {"last_time": last, "survival_at_last_time": survival}
+@_muted()
+def reach(model: Any) -> Record:
+    """Where the data end."""
+    fits = fits_of(model)
+    last, average = fits[0].facts.last, any(fit.model.predictors for fit in fits)
+    return {"last_time": last, "survival_at_last_time": model.estimate("survival", at=last, average=average).iloc[0, 0]}
 
 
 def _interval_options(fit: Fit) -> Record:
@@ -96,31 +112,27 @@ def _estimates(fit: Fit, summary: list[Record], bounds: pd.DataFrame) -> Record:
     return {"parameters": parameters} | ({"coefficients": terms} if terms else {})
 
 
-def lives(model: Any, asked: Questions, X: Any = None, *, can_be_cured: bool, **options: Any) -> list[Record]:
+@_muted()
+def lives(model: Any, asked: Questions, X: Any = None, **options: Any) -> list[Record]:
     """The mean, median and B10 life, and what was asked: for each row of X, or else once."""
+    fits, count = fits_of(model), 1 if X is None else len(X)
+    records: list[Record] = [{"life": [], "survival": [], "quantiles": []} for _ in range(count)]
 
-    def estimates(quantity: str, at: Sequence[float] | None = None) -> list[list[Record]]:
-        count = 1 if X is None else len(X)
-        if at is not None and not at:
-            return [[]] * count
-        frame = model.estimate(quantity, *(() if X is None else (X,)), at=at, **options)
-        rows = frame[["estimate", "lower", "upper"]].to_dict("records")
-        return [rows[start : start + len(rows) // count] for start in range(0, len(rows), len(rows) // count)]
+    def add(section: str, keys: list[Record], name: str, quantity: str, at: list[float] | None = None) -> None:
+        if keys:
+            values = model.estimate(quantity, X, at=at, **options)[["estimate", "lower", "upper"]].to_numpy()
+            for record, rows in zip(records, values.reshape(count, len(keys), 3).tolist(), strict=True):
+                found = (dict(zip((name, "lower", "upper"), row, strict=True)) for row in rows)
+                record.setdefault(section, []).extend(key | each for key, each in zip(keys, found, strict=True))
 
-    def keyed(name: str, keys: Sequence[Any], value: str, rows: list[Record]) -> list[Record]:
-        return [{name: key, value: row.pop("estimate"), **row} for key, row in zip(keys, rows, strict=False)]
-
-    means, quantiles = estimates("mean"), estimates("quantile", [0.5, 0.1, *asked.shares])
-    cures = estimates("cure") if can_be_cured else [[]] * len(means)
-    return [
-        {
-            "life": keyed("quantity", ("mean", "median", "B10", "cure"), "estimate", mean + times[:2] + _if_any(cure)),
-            "survival": keyed("time", asked.times, "survival", survival),
-            "quantiles": keyed("probability", asked.shares, "time", times[2:]),
-        }
-        for mean, times, cure, survival in zip(means, quantiles, cures, estimates("survival", asked.times), strict=True)
-    ]
-
-
-def _if_any(cure: list[Record]) -> list[Record]:
-    return [row for row in cure if row["estimate"] > 0]
+    add("life", [{"quantity": "mean"}], "estimate", "mean")
+    add("life", [{"quantity": "median"}, {"quantity": "B10"}], "estimate", "quantile", [0.5, 0.1])
+    if all(fit.model.form.can_be_cured for fit in fits):
+        add("life", [{"quantity": "cure"}], "estimate", "cure")
+    add("survival", [{"time": time} for time in asked.times], "survival", "survival", asked.times)
+    add("quantiles", [{"probability": share} for share in asked.shares], "time", "quantile", asked.shares)
+    if has_causes(model):
+        times = asked.times or [fits[0].facts.last]
+        keys = [{"time": time, "cause": cause} for time in times for cause in model.causes_]
+        add("incidence", keys, "incidence", "cumulative_incidence", times)
+    return records

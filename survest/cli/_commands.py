@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import survest
-from survest.cli._analysis import Sample, answer, best_of, counts, estimator_for, with_causes
+from survest.cli._analysis import Sample, answer, counts, estimator_for, with_causes
 from survest.cli._answers import Questions, Record
 from survest.cli._arguments import OPENING, READING
 from survest.cli._files import check_targets, write_whole
@@ -17,6 +17,7 @@ from survest.cli._page import as_html, figures
 from survest.cli._pictures import pages, picture
 from survest.cli._predict import predict
 from survest.cli._text import as_json, as_text
+from survest.estimators._causes import best_of
 from survest.families import get_family, list_families
 from survest.io._read import Reading, read_with_record
 
@@ -50,9 +51,7 @@ def _analyse(arguments: Namespace) -> tuple[Record, Any]:
     sample = Sample(lifetimes, frame[how["covariates"]])
     if group := how["columns"].get("group"):
         if group in how["covariates"]:
-            raise ValueError(
-                f"Column {group!r} is the same throughout each group. Take it out of --formula or --group."
-            )
+            raise ValueError(f"Column {group!r} is constant in each group. Take it out of --formula or --group.")
         record, fitted = by_group(estimator, sample, frame[group], asked)
     else:
         fitted = sample.fitted(with_causes(estimator, lifetimes))

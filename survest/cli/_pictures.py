@@ -7,7 +7,8 @@ from itertools import product
 from typing import Any
 
 from survest import plotting
-from survest.cli._analysis import best_of
+from survest.cli._answers import has_causes, parts_of
+from survest.estimators._causes import best_of
 from survest.exceptions import _warn
 from survest.inference._fit import fit_of
 from survest.plotting._canvas import text
@@ -20,6 +21,9 @@ def pages(fitted: Any) -> dict[str, Callable[[], Any]]:
     """What can be drawn of a model, or of a dict of the groups' models, by caption. --plot takes the first."""
     if isinstance(fitted, dict):
         return {"The groups, each against its data": partial(_groups_page, fitted)}
+    if has_causes(fitted):
+        alone = {f"Cause {cause} alone": best_of(each).plot_diagnostics for cause, each in parts_of(fitted).items()}
+        return {"The incidence of each cause": fitted.plot_diagnostics} | alone
     if (best := best_of(fitted)) is fitted:
         return {"The fit against the data": fitted.plot_diagnostics}
     return {"The candidates": fitted.plot_diagnostics, "The best fit against the data": best.plot_diagnostics}
@@ -41,7 +45,7 @@ def _groups_page(models: dict[str, Any]) -> Any:
     if len(models) > _MOST_CURVES:
         _warn(f"Only the first {_MOST_CURVES} groups are drawn.")
     shown = list(models.items())[:_MOST_CURVES]
-    if hasattr(first := shown[0][1], "causes_"):
+    if has_causes(first := shown[0][1]):
         with page(len(shown), 1, "", 7.0, 3.4) as (figure, grid):
             for (title, model), ax in zip(shown, grid, strict=True):
                 plotting.plot_cumulative_incidence(model, ax).set_title(text(title))

@@ -8,11 +8,12 @@ from typing import Any
 import pandas as pd
 
 import survest
-from survest.cli._analysis import answer, best_of, overall, parts_of
-from survest.cli._answers import Questions, Record, facts, lives
+from survest.cli._analysis import answer, overall
+from survest.cli._answers import Questions, Record, facts, lives, parts_of
 from survest.cli._arguments import OPENING
 from survest.cli._messages import in_rows
-from survest.exceptions import _muted, _warn
+from survest.estimators._causes import best_of
+from survest.exceptions import _warn
 from survest.inference._fit import fit_of
 from survest.io._read import read_frame
 
@@ -34,8 +35,8 @@ def predict(arguments: Namespace, asked: Questions) -> Record:
     source = sys.stdin.buffer if arguments.file == "-" else arguments.file
     frame = read_frame(source, **{name: getattr(arguments, name) for name in OPENING})
     X = _covariates(frame, regressors)
-    with in_rows(frame.index), _muted():
-        found = lives(model, asked, X, can_be_cured=any(fit.model.form.can_be_cured for fit in fits))
+    with in_rows(frame.index):
+        found = lives(model, asked, X)
     shown = frame[list(dict.fromkeys([frame.columns[0], *X.columns]))].to_dict("index")  # the first may name the row
     rows = [{"row": row, "covariates": shown[row], **each} for row, each in zip(frame.index, found, strict=True)]
     return {"model": arguments.model} | overall(list(map(facts, parts))) | {"predictions": rows}

@@ -40,29 +40,32 @@ def sections(record: Record) -> Iterator[Section]:
         rows = [[each["family"], ", ".join(each["parameters"])] for each in record["families"]]
         yield Section("", [Table(["family", "parameters"], rows, "<<")])
         return
-    yield from _answer(record, "Best model" if "results" in record else "Model")
+    yield from _answer(record, _title(record))
     if "data" in record:
         yield Section("", _data(record["data"]))
 
 
-def _answer(record: Record, subject: str, is_part: bool = False) -> Iterator[Section]:
+def _answer(record: Record, title: str, is_part: bool = False) -> Iterator[Section]:
     """A model, and then its groups or causes, each of which has a record like its own."""
-    effect = f", with covariates acting on {record['effect']}" if "effect" in record else ""
-    named = f"{record['family']}, by {record['method']}{effect}" if record.get("family") else "a family for each cause"
-    if is_part:
-        named = _counts(record) + (f"; best is {record['family']}" if "results" in record else "")
-    elif "groups" in record:
-        named += f", for each value of {record['data']['columns']['group']!r}"
-    elif "causes" in record and record.get("family"):
-        named += ", for each cause"
-    yield Section(f"{subject}: {named}", list(_blocks(record, is_part)))
+    yield Section(title, list(_blocks(record, is_part)))
     for each in record.get("groups", ()):
-        yield from _answer(each, f"{record['data']['columns']['group']} = {each['group']}", is_part=True)
+        yield from _answer(each, f"{record['data']['columns']['group']} = {each['group']}: {_counts(each)}", True)
     for each in record.get("causes", ()):
-        name = f"{subject}, cause" if is_part else "Cause"
-        yield from _answer(each, f"{name} {each['cause']}, as if no other acted", is_part=True)
+        facts = [counted(each["failures"], "failure")] if "failures" in each else []
+        facts += [each["family"]] if "results" in each or record["family"] is None else []
+        yield from _answer(each, f"Cause {each['cause']} alone" + f": {', '.join(facts)}" * bool(facts), True)
     if "results" in record:
         yield _ranking(record)
+
+
+def _title(record: Record) -> str:
+    words = [record["family"] or "several families"] + [f"by {record['method']}"] * bool(record["method"])
+    words += [f"with covariates acting on {record['effect']}"] if record.get("effect") else []
+    parts = [f"value of {record['data']['columns']['group']!r}"] if "groups" in record else []
+    parts += ["cause"] if any("causes" in each for each in record.get("groups", [record])) else []
+    words += [f"for each {' and each '.join(parts)}"] if parts else []
+    is_best = any("results" in each for each in record.get("causes", [record]))
+    return f"{'Best model' if is_best else 'Model'}: {', '.join(words)}"
 
 
 def _blocks(record: Record, is_part: bool) -> Iterator[str | Table]:
@@ -83,7 +86,10 @@ def _blocks(record: Record, is_part: bool) -> Iterator[str | Table]:
     if "predictions" in record:
         yield _predictions(record["predictions"], head)
     elif rows := parameters * ("coefficients" not in record) + _lives(record):
-        yield Table(["all rows together" if "effect" in record else "", *head], rows, "<><")
+        together = " and ".join(word for key, word in (("causes", "causes"), ("effect", "rows")) if key in record)
+        yield Table([f"all {together} together" if together else "", *head], rows, "<><")
+    if "causes" in record and not is_part:
+        yield "The lives of one cause alone, below, are those that would hold if the others were removed."
     if "coefficients" in record and not is_part:
         yield "For the life at chosen values of the covariates, --save the model and use 'survest predict MODEL FILE'."
     if "last_time" in record and not is_part and _reaches_beyond(record):
@@ -111,14 +117,14 @@ def _parameter(row: Record) -> list[str]:
 
 def _lives(record: Record) -> list[list[str]]:
     has_cure = any(row["meaning"] == _LIFE["cure"] for row in record.get("parameters", ())) and "effect" not in record
-    life = [row for row in record["life"] if not (has_cure and row["quantity"] == "cure")]
+    life = [row for row in record["life"] if row["quantity"] != "cure" or (row["estimate"] > 0 and not has_cure)]
     asked = {row["probability"]: row for row in record["quantiles"] if row["probability"] not in (0.1, 0.5)}
     return [
         *(_estimate(_LIFE[row["quantity"]], row) for row in life),
         *(_estimate(f"B{100 * share:.10g} life", row, "time") for share, row in asked.items()),
         *(_estimate(f"survival at {row['time']:.12g}", row, "survival") for row in record["survival"]),
         *(
-            _estimate(f"failed of cause {row['cause']} by {row['time']:.12g}", row, "incidence")
+            _estimate(f"incidence of cause {row['cause']} by {row['time']:.12g}", row, "incidence")
             for row in record.get("incidence", ())
         ),
     ]
@@ -164,11 +170,8 @@ def _ranking(record: Record) -> Section:
     rows = [
         [
             row["label"],
-            f"{row['n_parameters']:.0f}".replace("nan", "-"),
-            *(
-                "-" if math.isnan(row[key]) else f"{row[key]:.3f}"
-                for key in ("log_likelihood", name, "delta", "weight")
-            ),
+            _fixed(row["n_parameters"], 0),
+            *(_fixed(row[key], 3) for key in ("log_likelihood", name, "delta", "weight")),
             row["status"],
         ]
         for row in results
@@ -182,14 +185,13 @@ def _ranking(record: Record) -> Section:
     close = sum(row["delta"] < 2 and row["status"] == "converged" for row in results[1:])
     rivals = [f"The data hardly tell the best from the next {close if close > 1 else 'one'} (delta under 2)."]
     title = f"Ranking by {'cross-validation' if name == 'cv_score' else name}"
-    title += (
-        ", summed over the groups"
-        if "groups" in record
-        else f" for cause {record['cause']}"
-        if "cause" in record
-        else ""
-    )
+    title += ", summed over the groups" * ("groups" in record)
+    title += f", for cause {record['cause']}" if "cause" in record else ""
     return Section(title, [table, *rivals * bool(close), *failures])
+
+
+def _fixed(value: float, decimals: int) -> str:
+    return "-" if math.isnan(value) else f"{value:.{decimals}f}"
 
 
 def _counts(data: Record) -> str:

@@ -48,6 +48,8 @@ def missing_rows(table: Table, drop: bool) -> np.ndarray:
             table.columns[role].refuse(alone, "holds no value. Write 0 or inf for a bound that is open.")
         if not drop:
             cure = f"{_LAST_SEEN.format('time')} Otherwise fill it in" if role == "time" else "Fill it in"
+            if role == "weight" and role not in table.given:
+                cure = "If the column counts no units, give --weight 'none'. Otherwise fill it in"
             if role in FLAGS and len(table.columns[role].codes - MISSING) == 1:
                 table.columns[role].refuse(rows, "holds no value. If a blank means no, write 1 and 0 in the column.")
             table.columns[role].refuse(rows, f"holds no value. {cure}, or {_DROP}")
