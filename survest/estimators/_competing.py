@@ -28,6 +28,7 @@ from survest.inference._intervals import no_errors_note
 from survest.inference._joint import INCIDENCE, joint, joint_intervals
 from survest.inference._resampling import Resampling
 from survest.inference._risks import HoldsRisks, Risks
+from survest.plotting._pages import risks_page
 
 
 class CompetingRisks(Stored, HoldsRisks):
@@ -258,6 +259,10 @@ class CompetingRisks(Stored, HoldsRisks):
             fit.score(for_cause(data, cause), part)
             for cause, fit, part in zip(risks.causes, risks.fits, columns, strict=True)
         )
+
+    def plot_diagnostics(self) -> Any:
+        """The incidences over the Aalen–Johansen curves, and the causes' hazards or ratios, as a matplotlib Figure."""
+        return risks_page(self)
 
     def without_data(self) -> Self:
         """A copy that holds no training rows. It predicts, and has its summary and its Wald or posterior intervals."""
