@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from survest import AFTRegressor, FamilySearch, LifetimeFitter, WeibullFitter
+from survest import AFTRegressor, FamilySearch, LifetimeFitter, SurvivalRegressor, WeibullFitter
 from tests.support import ignore_fit_warnings
 
 BAD_DATA = "it passes the labels 0, 1 and 2 as events, or an event at time 0, which are refused; see `Adapted`"
@@ -25,11 +25,12 @@ ADAPTED_REASONS = {
     NO_FEATURES: FITTER_REASONS[NO_FEATURES],
 }
 REGRESSOR_REASONS = {
-    WORDING: "dtype_object fit2d_1sample",
+    WORDING: "fit2d_1sample",
     "its X explains y exactly, so the likelihood is unbounded; test_regressor.py checks weights": (
         "sample_weight_equivalence_on_dense_data sample_weight_equivalence_on_sparse_data sample_weights_shape "
         "sample_weights_not_overwritten"
     ),
+    "one column of times is as good as a vector, so it gets no warning": "supervised_y_2d",
     "X may have no columns, which gives the fit without covariates": "estimators_empty_data_messages",
 }
 
@@ -57,13 +58,21 @@ class Adapted(WeibullFitter):
 
 
 def expected_failures(estimator):
-    reasons = {Adapted: ADAPTED_REASONS, AFTRegressor: REGRESSOR_REASONS}.get(type(estimator), FITTER_REASONS)
+    others = ADAPTED_REASONS if isinstance(estimator, Adapted) else FITTER_REASONS
+    reasons = REGRESSOR_REASONS if isinstance(estimator, SurvivalRegressor) else others
     return {f"check_{name}": reason for reason, names in reasons.items() for name in names.split()}
 
 
 @ignore_fit_warnings
 @parametrize_with_checks(
-    [WeibullFitter(), LifetimeFitter("gamma"), FamilySearch(["weibull"]), Adapted(), AFTRegressor()],
+    [
+        WeibullFitter(),
+        LifetimeFitter("gamma"),
+        FamilySearch(["weibull"]),
+        Adapted(),
+        AFTRegressor(),
+        SurvivalRegressor(),
+    ],
     expected_failed_checks=expected_failures,
 )
 def test_estimator_checks(estimator, check):

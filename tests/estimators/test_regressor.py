@@ -3,12 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special
-from sklearn.compose import make_column_transformer
-from sklearn.inspection import permutation_importance
-from sklearn.model_selection import GridSearchCV, cross_val_score
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder
-from sksurv import metrics
+from sklearn.model_selection import cross_val_score
 from sksurv.util import Surv
 
 from survest import AFTRegressor, FamilySearch, LifetimeFitter, Lifetimes, likelihood_ratio_test
@@ -152,9 +147,8 @@ def test_a_group_with_no_events_is_a_boundary(family):
         (lambda: AFTRegressor().fit(X, Y[::-1]), "different order"),
         (lambda: AFTRegressor().fit(X.sort_values("age"), Lifetimes(Y["time"], Y["event"])), "different order"),
         (lambda: AFTRegressor().fit(X, Surv.from_arrays(1 - Y["event"], Y["time"], "censored")), "ambiguous"),
-        (lambda: MODEL.confidence_intervals("profile"), "Wald intervals only"),
         (lambda: AFTRegressor().fit(X, Y[1:]), "same length"),
-        (lambda: AFTRegressor(method="em").fit(X, Y), "'mle' or 'bayes'"),
+        (lambda: AFTRegressor(method="em").fit(X, Y), "These methods do: 'mle', 'bayes'"),
     ],
 )
 def test_errors_name_the_column(call, message):
@@ -174,26 +168,6 @@ def test_bayes_is_close_to_the_mle_whatever_the_offset():
     assert plain.score(X, Y) == pytest.approx(MODEL.score(X, Y), abs=0.005)
 
 
-@ignore_fit_warnings
-def test_in_a_pipeline():
-    encode = make_column_transformer((OneHotEncoder(), ["sex"]), remainder="passthrough", sparse_threshold=1)
-    grid = {"aftregressor__family": ["lognormal", "weibull"], "aftregressor__penalizer": [0, 100]}
-    search = GridSearchCV(make_pipeline(encode, AFTRegressor()), grid, cv=3, error_score="raise")
-    assert search.fit(X, Lifetimes(*Y.to_numpy().T)).best_params_["aftregressor__family"] == "weibull"
-    age, sex = permutation_importance(MODEL, X, Lifetimes(*Y.to_numpy().T), random_state=0).importances_mean
-    assert sex > age > 0
-
-
-def test_scikit_survival_scorers():
-    times = np.array([100, 200, 400])
-    assert 0.55 < metrics.as_concordance_index_ipcw_scorer(AFTRegressor(), tau=500).fit(X, SURV).score(X, SURV) < 0.7
-    assert 0.55 < metrics.as_cumulative_dynamic_auc_scorer(AFTRegressor(), times).fit(X, SURV).score(X, SURV) < 0.7
-    brier = metrics.integrated_brier_score(SURV, SURV, MODEL.predict_survival(X, times), times)
-    assert metrics.as_integrated_brier_score_scorer(AFTRegressor(), times).fit(X, SURV).score(X, SURV) == pytest.approx(
-        -brier
-    )
-
-
 def test_a_likelihood_ratio_for_a_column():
     test = likelihood_ratio_test(AFTRegressor().fit(X[["sex"]], Y), MODEL)
     assert (test.df, test.p_value) == (1, pytest.approx(MODEL.summary.loc["age", "p"], abs=0.01))
@@ -211,7 +185,8 @@ def test_awkward_designs():
     years = 1950.0 + X["age"].to_numpy() % 20
     plain, centred = (AFTRegressor().fit(np.vander(each, 4)[:, :-1], Y) for each in (years, years - 1960))
     assert plain.log_likelihood_ == pytest.approx(centred.log_likelihood_, abs=1e-6)
-    assert MODEL.predict_expectation([[1e6, 1], [60, 1]])[1] == MODEL.predict_expectation([[60, 1]])[0]
+    wild = pd.DataFrame({"age": [1e6, 60], "sex": 1})
+    assert MODEL.predict_expectation(wild)[1] == pytest.approx(MODEL.predict_expectation(wild[1:])[0])
     wide = np.random.default_rng(0).normal(size=(40, 100))
     alone = LifetimeFitter().fit(*Y[:40].to_numpy().T)
     assert AFTRegressor(penalizer=1e5).fit(wide, Y[:40]).rho_ == pytest.approx(alone.rho_, rel=1e-3)

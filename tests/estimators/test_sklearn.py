@@ -10,8 +10,8 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import estimator_html_repr
 from sklearn.utils.validation import check_is_fitted
 
-import survest
-from survest import AFTRegressor, FamilySearch, LifetimeFitter, Lifetimes, WeibullFitter
+import survest.estimators
+from survest import AFTRegressor, FamilySearch, LifetimeFitter, Lifetimes, SurvivalRegressor, WeibullFitter
 from survest.exceptions import FitWarning
 from survest.methods import Bayes
 
@@ -25,7 +25,7 @@ DATA = Lifetimes(TIMES, EVENTS, entry=ENTRY, weights=WEIGHTS)
 RIGHT_SCORES = [WeibullFitter().fit(DATA[train]).score(DATA[test]) for train, test in FOLDS.split(TIMES)]
 
 
-@pytest.mark.parametrize("name", [name for name in survest.__all__ if name.endswith("Fitter")])
+@pytest.mark.parametrize("name", [name for name in survest.estimators.__all__ if name.endswith("Fitter")])
 def test_every_fitter_clones(name):
     model = getattr(survest, name)(alpha=0.1, label="mine", method=Bayes(n_draws=500))
     copy = clone(model).set_params(method__loss="absolute", label="other")
@@ -33,7 +33,7 @@ def test_every_fitter_clones(name):
     assert (model.method.loss, model.label) == ("squared", "mine")
 
 
-@pytest.mark.parametrize("model", [WeibullFitter(), AFTRegressor(), FamilySearch()], ids=repr)
+@pytest.mark.parametrize("model", [WeibullFitter(), AFTRegressor(), SurvivalRegressor(), FamilySearch()], ids=repr)
 def test_before_a_fit(model):
     assert type(model).__name__ in estimator_html_repr(model)
     for call in (check_is_fitted, lambda model: model.predict([[1]]), lambda model: model.score([[1]], [1])):
