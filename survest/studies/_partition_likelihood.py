@@ -169,6 +169,7 @@ def _contenders(near: Problem, rough: Summits) -> Starts:
     limits = distinct(rough, 0, np.flatnonzero(~rough.interior[0] & apart & (behind >= 0) & (behind < margin)))
     keep = list(dict.fromkeys([best, *maxima, *limits[:1]]))
     ends = Starts(rough.x[:, keep], rough.low[:, keep], rough.high[:, keep])
+    ends.low[..., near.chart.size :], ends.high[..., near.chart.size :] = -np.inf, np.inf  # the lasso's zeros may move
     if near.design is None or rough.interior[0, keep].all() or not near.form.shapes:
         return ends
     # At a limit the slope has vanished, and could not show that the other rows bring the maximum back inside.

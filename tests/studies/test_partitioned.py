@@ -196,6 +196,11 @@ def test_rare_failures(estimator):
     check(estimator, rows.assign(event=np.where(rows.index % 2000 == 7, rows["event"], 0)))
 
 
+def test_the_lasso_keeps_a_term_that_the_sample_dropped():
+    found, _ = check(SurvivalRegressor(ancillary={"rho": "."}, penalizer=0.02, l1_ratio=1), trial(3000))
+    assert found.summary.loc["arm[T.old]", "coef"] != 0
+
+
 def test_a_wild_value_in_a_censored_row():
     rows = trial()
     rows.loc[3, "age"] = -1e9
