@@ -67,9 +67,7 @@ def plot_ttt(model: Any, ax: Any = None, **style: Any) -> Any:
         times, reach = steps.end[rows], 1 - steps.after[-1]
     accessory(canvas.ax.plot([0, reach], [0, 1], color=GUIDE, linewidth=1, linestyle=":")[0], "Constant hazard")
     if steps is not None:
-        levels = np.diff(steps.end, prepend=steps.origin) * steps.before
-        exposure = np.cumsum(levels - 0.5 * (steps.end - steps.start) * (steps.before - steps.after))
-        failed, area = 1 - np.r_[1, steps.after[rows]], np.r_[0, exposure[rows]]
+        failed, area = 1 - np.r_[1, steps.after[rows]], np.r_[0, steps.exposure()[rows]]
         if view.law is None:
             canvas.line(failed, area / area[-1], "Data", view.given, linewidth=1.2)
         else:

@@ -108,7 +108,9 @@ def plot_hazard(model: Any, ax: Any = None, **style: Any) -> Any:
         survival = view.steps.at(fine.ravel()).reshape(fine.shape)
         survival[0, 0] = levels[0]
         rates = (survival[0] - survival[-1]) / np.trapezoid(survival, fine, axis=0)
-        canvas.line(edges.repeat(2)[1:-1], hazard := rates.repeat(2), "Data")
+        canvas.line(
+            edges.repeat(2)[1:-1], hazard := np.where(view.steps.is_seen(edges), rates, np.nan).repeat(2), "Data"
+        )
     usual = hazard[np.isfinite(hazard) & (hazard > 0)]
     if len(usual) and canvas.is_log("y", is_log and usual[len(usual) // 10 :].max() > 100 * usual[-1]):
         canvas.show("y", np.quantile(usual, 0.5).clip(max=usual[-1]) / 3, usual.max() * 3, logarithmic=True)
@@ -131,7 +133,7 @@ def plot_density(model: Any, ax: Any = None, **style: Any) -> Any:
     canvas.ax.set_ylabel("Density of log time" if is_log else "Density")
     if view.steps is not None:
         edges, survival = _bins(view.steps, times, is_log)
-        bars = -np.diff(survival) / np.diff(np.log(edges) if is_log else edges)
+        bars = -np.diff(survival) / np.diff(np.log(edges) if is_log else edges) * view.steps.is_seen(edges)
         look = {"color": canvas.colour, "alpha": 0.18, "edgecolor": canvas.shade, "linewidth": 0.5}
         drawn, top = canvas.ax.bar(edges[:-1], bars, np.diff(edges), align="edge", **look), bars.max()
         if view.law is None:

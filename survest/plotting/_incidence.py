@@ -75,7 +75,7 @@ def plot_cumulative_incidence(model: Any, ax: Any = None, **style: Any) -> Any:
         each.data(ages, steps, "Aalen–Johansen", drawstyle="steps-post")
         each.line(times, fitted[:, at], label)
         if ends is not None and np.isfinite(ends[:, at]).any():
-            each.band(times, ends[:, at, 0], ends[:, at, 1], f"{level_of(best_of(model.estimators_[cause]))} band")
+            each.band(times, ends[:, at, 0], ends[:, at, 1], f"{level_of(best_of(model.estimators_[at]))} band")
     canvas.show("y", 0, min(1.15 * top, 1.02) or 1.0)
     legend(ax)
     return ax

@@ -70,7 +70,7 @@ def risks_page(model: Any) -> Any:
     fits, names = risks_of(model).fits, list(map(cause_name, model.causes_))
 
     def each_cause(plot: Callable[..., Any], model: Any, ax: Any) -> None:
-        for name, estimator in zip(names, model.estimators_.values(), strict=True):
+        for name, estimator in zip(names, model.estimators_, strict=True):
             plot(estimator, ax, label=name)
 
     plots: list[Callable[..., Any]] = [plot_cumulative_incidence]

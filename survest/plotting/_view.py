@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from survest.families import Distribution
-from survest.inference._empirical import Empirical
+from survest.inference._empirical import Empirical, within
 from survest.plotting._canvas import Canvas, current, number, text
 from survest.plotting._subject import Subject, subject_of
 
@@ -39,8 +39,12 @@ class Steps:
         return bool(len(self.start) and self.start[0] == 0 < self.end[0])
 
     def _carried(self, times: np.ndarray) -> np.ndarray:
-        losses = 0 * self.gaps[:, 0] if self._law is None else np.diff(self._law.logsf(self.gaps))[:, 0]
-        return self._top * np.exp(np.r_[0.0, np.nancumsum(losses)])[np.searchsorted(self.gaps[:, 1], times, "right")]
+        if self._law is None or not len(self.gaps):
+            return np.full(len(times), self._top)
+        passed, inside = np.searchsorted(self.gaps[:, 1], times), within(self.gaps, times)
+        losses = np.r_[0.0, np.nancumsum(np.diff(self._law.logsf(self.gaps))[:, 0])][passed]
+        losses[inside] += np.nan_to_num(self._law.logsf(times[inside]) - self._law.logsf(self.gaps[passed[inside], 0]))
+        return self._top * np.exp(losses)
 
     def at(self, times: np.ndarray) -> np.ndarray:
         """Survival just after each time, on a straight line through each cell."""
@@ -48,6 +52,17 @@ class Steps:
         start, end = (np.r_[each, np.inf][cells] for each in (self.start, self.end))
         share = np.divide(times - start, end - start.clip(max=times), out=np.zeros(len(times)), where=times > start)
         return self._carried(times) * (self._own[cells] + share * np.diff(self._own, append=0.0)[cells])
+
+    def exposure(self) -> np.ndarray:
+        """The area under the curve, up to the end of each cell."""
+        edges = np.unique(np.r_[self.origin, self.start, self.end, np.linspace(*self.gaps.T, 30).ravel()])
+        edges = edges[edges >= self.origin]
+        areas = np.cumsum(np.diff(edges) * self.at(0.5 * (edges[1:] + edges[:-1])))
+        return np.interp(self.end, edges, np.r_[0.0, areas])
+
+    def is_seen(self, edges: np.ndarray) -> np.ndarray:
+        """Whether most of each bin lies outside the gaps."""
+        return within(self.gaps, np.linspace(edges[:-1], edges[1:], 9)).mean(axis=0) < 0.5
 
     def some(self, count: int) -> np.ndarray:
         """At most about this many of the steps, with both tails in full."""
@@ -79,6 +94,7 @@ class Steps:
     def marks(self) -> tuple[np.ndarray, np.ndarray]:
         """Where units were censored: no more than the eye can tell apart, on a plain axis or a log one."""
         times = np.unique(self._data.lower[(self._data.upper == np.inf) & (self._data.lower > self.origin)])
+        times = times[~within(self.gaps, times)]
         if len(times) > 300:
             wanted = np.r_[np.linspace(times[0], times[-1], 150), np.geomspace(times[0], times[-1], 150)]
             times = np.unique(times[np.searchsorted(times[:-1], wanted)])

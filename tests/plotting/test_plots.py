@@ -25,9 +25,16 @@ def new_axes():
     return pyplot.subplots()[1]
 
 
-@pytest.mark.parametrize("name", samples())
+QUICK_BAYES = Bayes(n_draws=200)
+
+
 @pytest.mark.parametrize(
-    ("family", "method"), [("lognormal", "mle"), ("weibull_cure", Bayes(n_draws=200))], ids=["mle", "bayes"]
+    ("name", "family", "method"),
+    [
+        *((name, "lognormal", "mle") for name in samples()),
+        ("right", "weibull_cure", QUICK_BAYES),
+        *(pytest.param(name, "weibull_cure", QUICK_BAYES, marks=pytest.mark.slow) for name in list(samples())[1:]),
+    ],
 )
 def test_a_page_draws(name, family, method):
     figure = quiet_fit(family, samples()[name], method=method, label=r"$\bad{$", random_state=0).plot_diagnostics()
@@ -75,10 +82,14 @@ def test_posterior_plots(lung):
 def test_searches_and_regressions(lung):
     search = FamilySearch(["weibull", "lomax", "exponential", "GIE", WeibullFitter(fixed={"k": 1})]).fit(lung)
     ranking, curves = search.plot_diagnostics().axes
-    assert [label.get_text() for label in ranking.get_yticklabels()] == search.results_["family"].tolist()
+    assert [label.get_text() for label in ranking.get_yticklabels()] == [
+        *search.results_["family"][:-1],
+        "weibull, fixed={'k': 1}",
+    ]
     assert [note.get_text() for note in ranking.texts][-2:] == ["boundary", "failed"]
     assert len(curves.lines) == 5
     rows = table("lung").rename(columns={"age": r"$\age{$"})
     figure = AFTRegressor().fit(rows[[r"$\age{$", "sex"]], lung).plot_diagnostics()
     figure.canvas.draw()
     assert_allclose(*figure.axes[1].lines[1].get_data(), atol=0.3)
+    assert figure.axes[0].get_yticklabels()[0].get_text() == r"\$\age{\$"

@@ -110,6 +110,46 @@ def test_late_entry_conditions_the_curve_the_fit_and_its_band(ax):
     assert_allclose(np.unique(corners[corners[:, 0] == x[80], 1]), y[80] ** np.exp(spread), rtol=1e-6)
 
 
+def test_a_later_gap_shows_no_data_and_loses_no_exposure(ax):
+    """Two cohorts of an exponential law, with no unit at risk from 2 to 6."""
+    quantiles = stats.expon(scale=4).ppf(np.arange(0.5, 400) / 400)
+    times, failed = np.r_[quantiles.clip(max=2), 6 + quantiles, 4], np.r_[quantiles < 2, quantiles > 0, False]
+    model = WeibullFitter(fixed={"rho": 1}).fit(times, failed, entry=np.r_[np.repeat([0, 6], 400), 0])
+    assert plotting.plot_survival(model, ax).collections[0].get_offsets()[:, 0].tolist() == [2]
+    for bar in plotting.plot_density(model, pyplot.subplots()[1]).patches:
+        middle = bar.get_x() + bar.get_width() / 2
+        assert bar.get_height() == pytest.approx(0 if 2 < middle < 6 else np.exp(-middle / 4) / 4, abs=0.005)
+    assert_allclose(*line(plotting.plot_ttt(model, pyplot.subplots()[1]), "Data").get_data(), atol=0.005)
+
+
+def test_failures_before_a_limit_of_detection_make_no_bar_on_a_log_axis(ax):
+    law = stats.lognorm(3)
+    times = law.ppf(np.arange(0.5, 2000) / 2000)
+    model = LogNormalFitter().fit(Lifetimes.from_intervals(np.where(times < 1, 0, times), times.clip(1)))
+    for bar in plotting.plot_density(model, ax).patches:
+        ends = bar.get_x() + np.array([0, bar.get_width()])
+        assert bar.get_height() == pytest.approx(np.ptp(law.cdf(ends)) / np.ptp(np.log(ends)), abs=0.003)
+    assert line(plotting.plot_survival(model, ax := pyplot.subplots()[1]), "Turnbull").get_ydata()[0] == pytest.approx(
+        0.5
+    )
+
+
+def test_the_hazard_band_stays_in_view(ax):
+    plotting.plot_hazard(model := WeibullFitter().fit([*TIMES, *[25] * 30], [1] * 5 + [0] * 30), ax)
+    assert ax.get_ylim()[1] > model.estimate("hazard", at=[20])["upper"].item()
+
+
+def test_the_ranking_axis_starts_at_zero_on_any_scale(ax, lung):
+    plotting.plot_ranking(FamilySearch(["weibull", "inverse_weibull"]).fit(lung), ax)
+    assert (ax.get_xscale(), ax.get_xlim()[0]) == ("symlog", 0)
+
+
+def test_a_model_without_its_rows_has_a_shorter_page(lung):
+    assert len(WeibullFitter().fit(lung).without_data().plot_diagnostics().axes) == 4
+    search = FamilySearch(["weibull", "gamma"]).fit(lung).without_data()
+    assert len(search.plot_diagnostics(until=2000).axes[1].lines) == 2
+
+
 def test_a_page_finds_turnbulls_estimate_once(monkeypatch):
     calls, turnbull = [], _empirical.turnbull
     monkeypatch.setattr(_empirical, "turnbull", lambda data: calls.append(data) or turnbull(data))
