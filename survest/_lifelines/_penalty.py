@@ -16,10 +16,13 @@ from survest._search._estimates import FAILED, Estimates
 from survest._search._global import choose
 from survest._search._starts import Starts
 from survest._search._verdict import report
+from survest.data import Lifetimes
 from survest.data._batch import Batch
-from survest.estimators._estimator import NoEstimate
+from survest.estimators._estimator import NoEstimate, fit_by
 from survest.families._curves import quiet
 from survest.inference._fit import Fit
+from survest.methods import MLE
+from survest.methods._recipe import Recipe
 
 
 def strengths(penalizer: Any, regressors: Regressors, matrix: np.ndarray) -> np.ndarray:
@@ -42,7 +45,9 @@ def strengths(penalizer: Any, regressors: Regressors, matrix: np.ndarray) -> np.
 class _Penalised(Design):
     """Each column keeps its own coordinate, which the lasso can set to 0. A constant column centres the others."""
 
-    def __init__(self, model: Model, batch: Batch, regressors: Regressors, strength: np.ndarray) -> None:
+    def __init__(
+        self, model: Model, batch: Batch, regressors: Regressors, strength: np.ndarray, collinear: Any
+    ) -> None:
         super().__init__(model, batch)
         rows, total, is_constant = self.X[0, batch.counts[0] > 0], batch.counts.sum(), self.constant[0].copy()
         centring, origin = np.eye(len(strength)), np.zeros(len(strength))
@@ -57,22 +62,31 @@ class _Penalised(Design):
         self.from_coefficients = np.linalg.inv(centring / sizes)[None]
 
         standardising = np.where(is_constant, 1.0, rows.std(axis=0, ddof=1)) / sizes
-        l1, l2 = total * strength * model.l1_ratio, total * strength * (1 - model.l1_ratio + 1e-7 * self.collinear[0])
+        l1, l2 = total * strength * model.l1_ratio, total * strength * (1 - model.l1_ratio)
+        self.collinear[0] = collinear & (l2 == 0)  # a ridge tells them apart, so a faint one shares out their effect
+        l2 += 1e-6 * total * self.collinear[0]
         self.ridge, self.pins = np.diag(l2 * standardising**2)[None], np.diag(total * is_idle)[None]
         self.lasso = (l1 * standardising)[None] if l1.any() else None
-        self.origin[:], self.start[:], self.collinear[:], self.rank[:] = 0.0, 0.0, False, (~is_idle).sum()
+        self.origin[:], self.start[:], self.rank[:] = 0.0, 0.0, (~is_idle).sum()
 
 
 @quiet
-def penalised(pilot: Fit, regressors: Regressors, matrix: np.ndarray, strength: np.ndarray, model: Model) -> Fit:
-    """The fit of `model`, climbed to from a fit under a similar penalty, and from least squares on the log times."""
-    data, (places, mixing), first = pilot.data, regressors.mapping(), regressors.blocks[0]
+def penalised(model: Model, data: Lifetimes, regressors: Regressors, matrix: np.ndarray, strength: np.ndarray) -> Fit:
+    """Climb from the best fit under our own ridge, and from least squares on the log times."""
+    (places, mixing), first, covariates = regressors.mapping(), regressors.blocks[0], matrix[:, regressors.kept]
+    try:
+        pilot = fit_by(Recipe(replace(model, l1_ratio=0.0), MLE()), data, covariates, None)
+    except NoEstimate:  # with more columns than rows, only a penalty on the spread leaves a maximum
+        pilot = fit_by(Recipe(Model(model.family), MLE()), data, None, None)
+    collinear = np.zeros(len(places), bool)
+    if model.predictors:
+        collinear[regressors.kept] = Design(model, Batch.of(data, covariates)).collinear[0]
     whole = regressors.model(model.family, whole=True, robust=model.robust, l1_ratio=model.l1_ratio)
     batch = Batch.of(data, matrix)
-    problem = Problem(whole, batch, _Penalised(whole, batch, regressors, strength))
+    problem = Problem(whole, batch, _Penalised(whole, batch, regressors, strength, collinear))
 
     guesses, seen = np.zeros((2, len(places))), (data.weights > 0) & (data.durations > 0)
-    guesses[0] = mixing @ model.linked(pilot.estimates.raw[0])[places]
+    guesses[0] = mixing @ np.pad(pilot.model.linked(pilot.estimates.raw[0]), (0, len(places)))[places]
     guesses[1, first] = np.linalg.lstsq(matrix[seen][:, first], np.log(data.durations[seen]))[0]
     x = problem.coordinates(np.pad(guesses, [(0, 0), (model.form.n_raw, 0)]), np.zeros(2, int))[None]
     ends = climb(problem, Starts(x, np.full(x.shape, -np.inf), np.full(x.shape, np.inf)))
@@ -84,7 +98,10 @@ def penalised(pilot: Fit, regressors: Regressors, matrix: np.ndarray, strength: 
     if found.status[0] == FAILED:
         raise NoEstimate(found.message[0])
     found.log_likelihood -= penalty
-    return replace(pilot, recipe=pilot.recipe._replace(model=model), estimates=_as_values(found, model, regressors))
+    for columns, pivot in zip(regressors.blocks, regressors.pivots, strict=True):
+        if pivot is not None and problem.design is not None and problem.design.collinear[0, columns].any():
+            found.has_error[0, model.form.n_raw + pivot] = False
+    return Fit(Recipe(model, MLE()), _as_values(found, model, regressors), data, covariates)
 
 
 def _as_values(found: Estimates, model: Model, regressors: Regressors) -> Estimates:

@@ -76,9 +76,10 @@ class LifelinesRegression(Results):
         model = regressors.model(get_family(self.family), penalizer=float(strength.max(initial=0)), robust=robust)
         if not model.n_free:
             raise ValueError("There is nothing to fit: no parameter has a covariate or an intercept.")
-        fit = fit_by(Recipe(model, MLE()), data, matrix[:, regressors.kept], None)
         if model.penalizer:
-            fit = penalised(fit, regressors, matrix, strength, replace(model, l1_ratio=float(self.l1_ratio)))
+            fit = penalised(replace(model, l1_ratio=float(self.l1_ratio)), data, regressors, matrix, strength)
+        else:
+            fit = fit_by(Recipe(model, MLE()), data, matrix[:, regressors.kept], None)
         if not robust and (data.weights % 1).any():
             fit.estimates.say(
                 0, "The errors take the weights as counts. If they are sampling weights, set robust=True."

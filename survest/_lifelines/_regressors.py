@@ -93,10 +93,16 @@ class Regressors:
 
     def labelled(self) -> pd.Series:
         """The position of each column, in the order and under the index of lifelines' tables."""
-        numbers, order = {str(name): name for name in self.numbered}, [self.names.index(name) for name in self.shown]
-        pairs = [(self.names[at], numbers.get(term, term)) for at in order for term in self.encoding.terms[at]]
+        order = [self.names.index(name) for name in self.shown]
+        pairs = [(self.names[at], self._label(term)) for at in order for term in self.encoding.terms[at]]
         index = pd.MultiIndex.from_tuples(pairs, names=["param", "covariate"])
         return pd.Series(np.concatenate([self.blocks[at] for at in order]), index=index)
+
+    def _label(self, name: str) -> Any:
+        return next((each for each in self.numbered if str(each) == name), name)
+
+    def typical_row(self) -> pd.DataFrame:
+        return pd.DataFrame(self.centre, index=["baseline"]).rename(columns=self._label)
 
     def _columns(self, X: Any, owner: str) -> np.ndarray:
         numeric = (each.column for each in (self.encoding.factors or {}).values() if not each.categorical)

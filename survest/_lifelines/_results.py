@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import wraps
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -30,13 +31,20 @@ def drawn_by(plot: Callable[..., Any]) -> Any:
     """One of lifelines' plots, in which the names of columns and levels stay text."""
 
     @wraps(plot)
-    def method(*args: Any, **kwargs: Any) -> Any:
+    def method(self: Results, *args: Any, **kwargs: Any) -> Any:
         from matplotlib import pyplot
 
-        if getattr(getattr(ax := kwargs.get("ax"), "figure", None), "canvas", None) and ax.figure.canvas.manager:
-            pyplot.sca(ax)  # lifelines labels the current axes, whichever it was given
-        legend = (ax := plot(*args, **kwargs)).get_legend()
-        for text in [*ax.get_yticklabels() * (plot.__name__ == "plot"), *(legend.get_texts() if legend else [])]:
+        given = (call := signature(plot).bind(self, *args, **kwargs)).arguments
+        if "values" in given:
+            used = self._central_values.columns.tolist()
+            if unused := [name for name in np.ravel(np.array(given["covariates"], object)) if name not in used]:
+                raise KeyError(f"The model does not use {unused[0]!r}. Its covariates are {used}.")
+            if np.asarray(given["values"]).dtype.kind == "U":  # or the numbers among them would become text too
+                given["values"] = np.array(given["values"], object)
+        elif given.get("ax") is not None and given["ax"].figure.canvas.manager:
+            pyplot.sca(given["ax"])  # lifelines labels the current axes, whichever it was given
+        legend = (ax := plot(*call.args, **call.kwargs)).get_legend()
+        for text in ax.get_yticklabels() if "values" not in given else legend.get_texts() if legend else []:
             text.set_parse_math(False)
         return ax
 
@@ -47,8 +55,7 @@ class Results(Predicting, ParametricRegressionFitter):
     """The options of the fit hold its `Columns` and its `Regressors`."""
 
     penalizer: Any
-    l1_ratio: float
-    _central_values = property(lambda self: pd.DataFrame(self._regressors.centre, index=["baseline"]))
+    _central_values = property(lambda self: self._regressors.typical_row())
     _compare_to_values = property(lambda self: np.zeros(len(self.params_)))
 
     @property
@@ -66,7 +73,7 @@ class Results(Predicting, ParametricRegressionFitter):
         (places, mixing), k = self._regressors.mapping(), model.form.n_raw
         mixing, root = mixing[labels], estimates.root[0].copy()
         root[:k] = model.form.linked_map(*estimates.raw[0, :k], order=1)[1] @ root[:k]
-        linked = np.array([each.link(value) for each, value in zip(model.domains, estimates.values[0], strict=True)])
+        linked = model.linked(estimates.raw[0])
         root = np.where((mixing != 0) @ ~estimates.has_error[0, places, None], np.nan, mixing @ root[places])
         return pd.Series(mixing @ linked[places], index=labels.index), root
 
@@ -96,8 +103,9 @@ class Results(Predicting, ParametricRegressionFitter):
         return super()._intervals(quantities, method, *rest)
 
     def log_likelihood_ratio_test(self) -> StatisticalResult:
-        """The test against the same model with no covariates."""
-        statistic, df, p = against_no_covariates(self._fitted)
+        """The test against the family alone, with no covariates and all its parameters free."""
+        recipe = self._fitted.recipe._replace(model=replace(self._fitted.model, fixed={}))
+        statistic, df, p = against_no_covariates(replace(self._fitted, recipe=recipe))
         facts = {"degrees_freedom": df, "null_distribution": "chi squared"}
         return StatisticalResult(p, statistic, test_name="log-likelihood ratio test", **facts)
 
@@ -112,17 +120,18 @@ class Results(Predicting, ParametricRegressionFitter):
             raise UnavailableError(str(error)) from None
 
     def _report(self, table: pd.DataFrame, decimals: int) -> Summary:
-        report, merits = super()._report(table, decimals), {}
+        report, model, merits = super()._report(table, decimals), self._fitted.model, {}
         del report.heading["hypothesis"]
         named = {name.replace("_", " "): repr(each) for name, each in self._columns.named.items()}
-        penalty = {"penalizer": self.penalizer, "l1 ratio": self.l1_ratio} if self._fitted.model.penalizer else {}
+        strength = f"{'up to ' * np.ndim(self.penalizer)}{model.penalizer:g}"
+        penalty = {"penalizer": strength, "l1 ratio": model.l1_ratio} if model.penalizer else {}
         report.heading |= named | penalty | ({"robust variance": True} if self.robust else {})
         with suppress(UnavailableError):
             merits["Concordance"] = f"{self.concordance_index_:.{decimals}f}"
         with suppress(UnavailableError):
-            statistic, df, p = against_no_covariates(self._fitted)
-            if df > 0:
-                merits["log-likelihood ratio test"] = f"{statistic:.{decimals}f} on {df} df, p = {p:.{decimals}g}"
+            if (test := self.log_likelihood_ratio_test()).degrees_freedom > 0:
+                merits["log-likelihood ratio test"] = f"{test.test_statistic:.{decimals}f} on {test.degrees_freedom} df"
+                merits["-log2(p) of ll-ratio test"] = f"{test.summary['-log2(p)'].item():.{decimals}f}"
         return replace(report, footing=merits | report.footing)
 
     def _matrix(self, X: Any) -> np.ndarray:

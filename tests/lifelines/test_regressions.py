@@ -21,7 +21,7 @@ from sklearn.model_selection import GridSearchCV, KFold
 
 import survest
 from survest import GeneralizedGammaRegressionFitter, LogLogisticAFTFitter, LogNormalAFTFitter, WeibullAFTFitter
-from survest.exceptions import FitWarning
+from survest.exceptions import FitWarning, NoEstimateError
 from tests.lifelines.comparing import assert_alike, public
 
 GAMMA = "GeneralizedGammaRegression"
@@ -245,6 +245,42 @@ def test_the_lasso_is_at_the_top_of_its_own_definition(penalizer):
     assert model.summary.notna().all(axis=None)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("seed", range(80))
+def test_lifelines_never_finds_a_higher_maximum(seed):
+    random, name = np.random.default_rng(seed), NAMES[seed % 4]
+    X = random.normal(random.choice([0, 3], 3), random.choice([0.3, 1, 4], 3), (random.choice([80, 300]), 3))
+    life = np.exp(random.normal(1, 1) + X @ random.normal(0, 0.2, 3)) * random.gamma(2, size=len(X))
+    end = np.quantile(life, 0.8) * random.uniform(0.3, 3, len(X))
+    frame = pd.DataFrame(X, columns=list("abc")).assign(T=np.minimum(life, end), E=life < end)
+    settings = {"penalizer": random.choice([0, 0, 0.01, 0.3]), "l1_ratio": random.choice([0, 0, 0.5])}
+    if name == GAMMA:
+        options = {"regressors": random.choice([None, {"lambda_": "1", "mu_": "a + b + c", "sigma_": "a"}])}
+    else:
+        options = {"ancillary": random.random() < 0.5, "fit_intercept": random.random() < 0.7}
+    try:
+        ours, theirs = fitted(name, settings, "fit", (frame, "T", "E"), options)
+    except ConvergenceError as error:
+        assert not isinstance(error, NoEstimateError)
+        pytest.skip("lifelines does not converge")
+    assert ours.log_likelihood_ > theirs.log_likelihood_ - 1e-4
+
+
+def test_a_covariates_origin_and_unit_change_only_its_own_coefficient_and_the_intercept():
+    plain, moved = (
+        WeibullAFTFitter(penalizer=0.1).fit(frame, "T", "E").summary
+        for frame in (PLAIN, PLAIN.eval("x = 1e-9 * x + 1e-3"))
+    )
+    assert_allclose(moved["z"].drop(("lambda_", "Intercept")), plain["z"].drop(("lambda_", "Intercept")), rtol=1e-5)
+
+
+def test_columns_that_the_penalty_does_not_tell_apart_are_named():
+    with pytest.warns(FitWarning, match="'a', 'b' and 'c' are collinear"):
+        model = WeibullAFTFitter(penalizer=0.01, l1_ratio=1).fit(DUMMIES, "T", "E")
+    assert model.standard_errors_["lambda_"].dropna().index.tolist() == ["age", "old", "x"]
+
+
 def test_a_generalized_gammas_errors_do_not_depend_on_the_order_of_its_regressors():
     ours, _ = both("gamma")
     other = GeneralizedGammaRegressionFitter().fit(UNITS, "T", "E", regressors=dict(reversed(SORTED.items())))
@@ -339,6 +375,9 @@ def test_its_faults_are_not_copied():
     assert model.predict_median(PLAIN.iloc[0]).item() == pytest.approx(model.predict_median(PLAIN).iloc[0])
     lines, _ = drawn(lambda: model.plot_partial_effects_on_outcome("age", [40.0, 40.9], plot_baseline=False, times=[9]))
     assert lines[0, 1] != lines[1, 1]
+    model, values = both("formulas")[0], [["a", False], ["a", True]]
+    lines, _ = drawn(lambda: model.plot_partial_effects_on_outcome(["site", "old"], values, False, [9]))
+    assert lines[0, 1] != lines[1, 1]
 
 
 def test_names_stay_text_and_plots_keep_to_their_axes(capsys):
@@ -366,6 +405,7 @@ def test_names_stay_text_and_plots_keep_to_their_axes(capsys):
         (lambda: WeibullAFTFitter().fit(PLAIN, "T", "E", ancillary=["x"]), ValueError, "a formula or a frame"),
         (lambda: WeibullAFTFitter().fit(PLAIN, "T", "E", UNITS[["count"]].reset_index()), ValueError, "same index"),
         (lambda: GeneralizedGammaRegressionFitter().fit(PLAIN, "T", regressors={"mu_": "x"}), ValueError, "sigma_"),
+        (lambda: both("gamma")[0].plot_partial_effects_on_outcome("age", [30]), KeyError, "does not use 'age'"),
         (lambda: both("columns")[0].score(PLAIN, "brier"), ValueError, "concordance_index"),
         (lambda: both("columns")[0].predict_median(PLAIN[["x"]]), ValueError, "'age'"),
         (lambda: both("formulas")[0].predict_median(UNITS.assign(site="z")), ValueError, "'site'"),
