@@ -1,8 +1,11 @@
-"""Fit an estimator to each cause of failure."""
+"""The parts of `CompetingRisks` that go cause by cause."""
 
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from survest.data import Lifetimes
@@ -70,3 +73,16 @@ def _fitted(estimator: Any, X: Any, data: Lifetimes, heading: str) -> Any:
     if not isinstance(best_of(model), Estimator):
         raise ValueError(f"{heading} a fitter of lifelines won the search, and cannot be combined. Leave those out.")
     return model
+
+
+def by_cause(index: pd.Index, causes: list[Any]) -> pd.MultiIndex:
+    """Each row once for each cause, which varies fastest."""
+    levels = map(index.repeat(len(causes)).get_level_values, range(index.nlevels))
+    last = pd.Index(causes * len(index), tupleize_cols=False)
+    return pd.MultiIndex.from_arrays([*levels, last], names=[*index.names, "cause"])
+
+
+def survival_beside(fitter: Any, X: Any, times: ArrayLike, conditional_after: ArrayLike | None = None) -> np.ndarray:
+    """The survival of a cause that has no covariates, beside causes that have."""
+    ages = np.reshape(0.0 if conditional_after is None else conditional_after, (-1, *[1] * np.ndim(times)))
+    return fitter.predict_survival(np.asarray(times), ages)

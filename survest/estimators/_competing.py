@@ -14,10 +14,10 @@ from sklearn.utils._param_validation import HasMethods
 
 from survest._numerics._parallel import generator
 from survest.data import _checks
-from survest.data._lifetimes import causes_of, for_cause
+from survest.data._lifetimes import causes_of
 from survest.data._outcome import refuse_outcome_in, require_rows
 from survest.estimators import _questions
-from survest.estimators._causes import best_of, fit_each, read_causes
+from survest.estimators._causes import best_of, by_cause, fit_each, read_causes, survival_beside
 from survest.estimators._predictions import Predicting
 from survest.estimators._questions import QUANTITIES, Settings
 from survest.estimators._storage import Stored, to_json
@@ -152,10 +152,9 @@ class CompetingRisks(Stored, HoldsRisks):
 
     def _settings(self, X: Any) -> Settings:
         """Every cause's columns, side by side."""
-        each = [model._settings(X) for model in self._models if isinstance(model, Predicting)]
-        return (each or [self._models[0]._settings(X)])[0]._replace(
-            matrix=np.hstack([settings.matrix for settings in each]) if each else np.empty((1, 0))
-        )
+        models = [each for each in self._models if isinstance(each, Predicting)] or self._models
+        each = [model._settings(X) for model in models]
+        return each[0]._replace(matrix=np.hstack([settings.matrix for settings in each]))
 
     def predict_cumulative_incidence(self, X: Any = None, times: ArrayLike | None = None) -> np.ndarray:
         """The share that has failed of each cause by each time. With the survivors, the shares sum to 1.
@@ -177,7 +176,7 @@ class CompetingRisks(Stored, HoldsRisks):
     def predict_survival(self, *args: Any, **kwargs: Any) -> np.ndarray:
         """The probability of surviving every cause, with the arguments of the estimators' own ``predict_survival``."""
         curves = [
-            _for_rows(each, *args, **kwargs)
+            survival_beside(each, *args, **kwargs)
             if self._has_covariates and not isinstance(each, Predicting)
             else each.predict_survival(*args, **kwargs)
             for each in self._models
@@ -211,10 +210,7 @@ class CompetingRisks(Stored, HoldsRisks):
         rows, others = self._settings(X), None if versus is None else self._settings(versus)
         name = "survival" if quantity == INCIDENCE else quantity
         asked, index = _questions.estimand(risks.fits[0].model, name, at, rows, others, average, contrast)
-        if quantity == INCIDENCE:
-            index, causes = index.repeat(len(risks.causes)), pd.Index(risks.causes * len(index), tupleize_cols=False)
-            levels = map(index.get_level_values, range(index.nlevels))
-            index = pd.MultiIndex.from_arrays([*levels, causes], names=[*index.names, "cause"])
+        index = by_cause(index, risks.causes) if quantity == INCIDENCE else index
         asked, resampling = joint(risks, asked, quantity), Resampling(n_resamples, first._seed(random_state), n_jobs)
         found, report = joint_intervals(risks, asked, first._alpha(alpha), method, resampling)
         for cause, fit in zip(risks.causes, risks.fits, strict=True):
@@ -247,18 +243,12 @@ class CompetingRisks(Stored, HoldsRisks):
     def score(self, X: Any = None, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """The mean log-likelihood of times and causes per unit of weight, on data given as for `fit`."""
         risks, (X, data) = self._risks(), read_causes(X, y, sample_weight)
-        if unseen := [cause for cause in causes_of(data) if cause not in risks.causes]:
-            raise ValueError(f"The cause {unseen[0]!r} had no failure in the training rows, so it has no model.")
         if X is None and self._has_covariates:
             raise ValueError("The model has covariates: call score(X, y).")
         matrix = self._settings(X).matrix
         if X is not None:
             require_rows(data, len(matrix))
-        columns = risks.columns(np.broadcast_to(matrix, (len(data), matrix.shape[1])))
-        return sum(
-            fit.score(for_cause(data, cause), part)
-            for cause, fit, part in zip(risks.causes, risks.fits, columns, strict=True)
-        )
+        return risks.score(data, np.broadcast_to(matrix, (len(data), matrix.shape[1])))
 
     def plot_diagnostics(self) -> Any:
         """The incidences over the Aalen–Johansen curves, and the causes' hazards or ratios, as a matplotlib Figure."""
@@ -273,9 +263,3 @@ class CompetingRisks(Stored, HoldsRisks):
     def to_json(self) -> str:
         """The model as strict JSON, with any training data. `survest.from_json` reads it."""
         return to_json(self)
-
-
-def _for_rows(fitter: Any, X: Any, times: ArrayLike, conditional_after: ArrayLike | None = None) -> np.ndarray:
-    """The survival of a cause that has no covariates, beside causes that have."""
-    ages = np.reshape(0.0 if conditional_after is None else conditional_after, (-1, *[1] * np.ndim(times)))
-    return fitter.predict_survival(np.asarray(times), ages)

@@ -91,9 +91,9 @@ def likelihood_ratio_test(
             _warn("The null lies on a boundary of the alternative, so the chi-squared p-value is unreliable.")
         return LikelihoodRatio(statistic, df, float(chi2.sf(statistic, df)), "chi2", 0)
     require_simulable(fits[0].data)
-    measure = partial(_refit, *(Recipe(replace(fit.model, robust=False), MLE()) for fit in fits))
+    narrow, wide = (Recipe(replace(fit.model, robust=False), MLE()) for fit in fits)
     both = replace(fits[0], matrix=np.hstack([fit.X for fit in fits]))
-    replicates, failed = replicate(both, measure, Resampling(n_resamples, random_state, n_jobs))
+    replicates, failed = replicate(both, partial(_refit, narrow, wide), Resampling(n_resamples, random_state, n_jobs))
     # On a boundary many statistics are 0 but for rounding, and must tie.
     return LikelihoodRatio(
         statistic, df, float(p_values(np.array([statistic - 1e-5]), replicates)[0]), "bootstrap", failed

@@ -12,7 +12,7 @@ import numpy as np
 from survest._likelihood._pointwise import row_log_likelihoods
 from survest._search._estimates import Estimates
 from survest.data import Lifetimes
-from survest.data._lifetimes import cluster_codes, columns_of, trusted
+from survest.data._lifetimes import causes_of, cluster_codes, columns_of, for_cause, trusted
 from survest.families import Distribution
 from survest.families._curves import quiet
 from survest.families._derived import Predictive
@@ -82,6 +82,13 @@ class Risks:
             makers.append(partial(_laws_at, fit.model.links.row_family, every, weights))
         return lambda places: [make(places) for make in makers]
 
+    def score(self, data: Lifetimes, X: np.ndarray) -> float:
+        """The mean log-likelihood of some times and causes, per unit of weight."""
+        if unseen := [cause for cause in causes_of(data) if cause not in self.causes]:
+            raise ValueError(f"The cause {unseen[0]!r} had no failure in the training rows, so it has no model.")
+        parts = zip(self.causes, self.fits, self.columns(X), strict=True)
+        return sum(fit.score(for_cause(data, cause), columns) for cause, fit, columns in parts)
+
     @property
     def n_draws(self) -> int:
         return max(len(fit.points[0]) for fit in self.fits)
@@ -125,7 +132,7 @@ def _shared_factors(fits: Sequence[Fit]) -> list[np.ndarray]:
         influences.append(left @ right)
     if not influences:
         return []
-    joint = np.linalg.qr(np.vstack(influences).T, mode="r").T
+    joint = np.transpose(np.linalg.qr(np.vstack(influences).T, mode="r"))
     return np.split(joint, np.cumsum([len(each) for each in influences])[:-1])
 
 
@@ -134,6 +141,8 @@ def _row_terms(fit: Fit, raw: np.ndarray) -> np.ndarray:
 
 
 class HoldsRisks:
+    """`CompetingRisks`, as the packages beneath it see it."""
+
     def _risks(self) -> Risks:
         raise NotImplementedError
 

@@ -45,6 +45,10 @@ class Rivals:
 
 
 class HoldsRivals:
+    """A search, as the packages beneath it see it."""
+
+    best_estimator_: Any
+
     def _rivals(self) -> Rivals:
         raise NotImplementedError
 
