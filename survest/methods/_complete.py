@@ -14,7 +14,6 @@ import numpy as np
 from survest._likelihood._links import Links
 from survest._likelihood._problem import Problem
 from survest._likelihood._rows import Block
-from survest._likelihood._sketch import sketch
 from survest._likelihood._terms import Row, Term, Terms, term
 from survest._numerics._derivatives import Derivative
 from survest._numerics._graph import Expr, Value
@@ -98,8 +97,6 @@ class Expectation:
 
         self._imputed, blocks = [], []
         for block in problem.terms.blocks:
-            if block.kind in ("log_sf", "log_cdf") and block.y.shape[1] > 3000 and block.source is None:
-                block = sketch(block) if problem.batch.size == 1 else block
             block = Block(block.kind, *(None if each is None else each[samples] for each in block[1:]))  # type: ignore[arg-type]
             # Late entry is a condition, not missing data; and lifetimes imputed at a threshold would pin it there.
             if (block.weight < 0).any() or (problem.form.threshold and block.kind in ("log_cdf", "between")):

@@ -1,39 +1,43 @@
 """The EM algorithm."""
 
-from collections import deque
 from typing import Any
 
 import numpy as np
 
 from survest._likelihood._model import Model
 from survest._likelihood._problem import Problem
-from survest._numerics._newton import maximise
-from survest._search._climb import Summits, climb, survey, threshold_axis, tolerance
+from survest._likelihood._terms import Terms
+from survest._numerics._newton import Climbs, maximise
+from survest._search._climb import Summits, survey, threshold_axis, tolerance
 from survest._search._estimates import Estimates
 from survest._search._global import choose, identifiable, search
-from survest._search._starts import Starts
+from survest._search._starts import starts, with_effects
 from survest._search._verdict import report
 from survest.data._batch import Batch
 from survest.families._transforms import count_of
 from survest.methods._complete import Expectation
 from survest.methods._method import Method
+from survest.methods._nodes import gauss_rule, merged
 
-_MAX_CYCLES, _PATIENCE = 200, 25
-_LADDER = 2.0 ** np.arange(3, -9, -1)  # multiples of each extrapolation to try
+_MAX_CYCLES, _PATIENCE = 30, 5
+_LADDER = 2.0 ** np.arange(1, -4, -1)  # multiples of each extrapolation to try
+_RUNS = 400  # of a Gauss rule, which stands in for more censored rows than it has points
 
 
 class EM(Method):
     """Expectation–maximisation, ``method="em"``, with standard errors from Louis's identity.
 
-    The missing data are the censored lifetimes and, in a compound family, the latent count. Each cycle takes two EM
-    steps and extrapolates from them (SQUAREM), keeping only what raises the likelihood. A run that is still creeping
-    after 25 cycles also tries Louis's acceleration, which is Newton's direction. The fitted model's
-    ``diagnostics_.trace`` holds the log-likelihood after each cycle.
+    The missing data are the censored lifetimes, the count of a compound family and the component of a mixture. EM only
+    climbs the hill that it starts on, so the search of `MLE` first finds the highest, and EM runs from the nearest
+    ordinary start. Each cycle takes two EM steps and extrapolates from them (SQUAREM), keeping only what raises the
+    likelihood. After five cycles it also tries Louis's acceleration, which is Newton's direction. The fitted model's
+    ``diagnostics_.trace`` holds the log-likelihood after each cycle. If the run does not arrive, as it cannot at a limit,
+    the search's result is the last entry, and the estimate.
     """
 
     _name = "em"
     _is_maximum_likelihood = True
-    _batch_rows = 2_000
+    _batch_rows = 10_000
 
     def _objection(self, model: Model, batch: Batch) -> str | None:
         if model.predictors and count_of(model.family) is None:
@@ -43,77 +47,70 @@ class EM(Method):
         )
 
     def _estimate(self, problem: Problem, random_state: Any) -> Estimates:
-        reduced, runs = identifiable(problem), []
+        reduced, samples = identifiable(problem), np.arange(problem.batch.size)
+        summits = search(reduced)
+        chosen = choose(reduced, summits)
+        goal, complete = summits.pick(chosen), _with_few_censored(reduced)
+        run = _Run(reduced, complete, goal)
 
-        def iterate(problem: Problem, start: Starts) -> Summits:
-            runs.append(_Run(problem, start))
-            return runs[-1].summits()
+        x, value, hessian = summits.x.copy(), summits.value.copy(), summits.hessian.copy()
+        x[run.arrived, chosen[run.arrived]] = run.x[run.arrived]
+        if len(inside := np.flatnonzero(goal.interior)) and reduced.size:
+            hessian[inside, chosen[inside]] = -Expectation(complete, x[inside, chosen[inside]], inside).information()
+        parts = x, value, summits.gradient, hessian, summits.interior, summits.low, summits.high
+        results = report(
+            problem, reduced, survey(reduced, *(each.reshape(value.size, *each.shape[2:]) for each in parts))
+        )
 
-        summits = search(reduced, iterate)
-        chosen, samples = choose(reduced, summits), np.arange(problem.batch.size)
-        best = summits.pick(chosen)
-        results = report(problem, reduced, _with_louis(reduced, summits, chosen))
-
-        # A far limit is not reached by EM's steps, so it ends the trace of the run that came nearest.
-        run = runs[-1]
-        nearest = np.where(chosen < run.width, chosen, run.value.reshape(len(samples), -1).argmax(axis=1))
-        trace = np.vstack([np.array(run.trace)[:, nearest + samples * run.width], best.value])
-        for sample, values in enumerate(reduced.log_likelihood(trace, best.x, samples).T):
-            results.note(sample, trace=values[: np.argmax(values) + 1].tolist())
-        # A climb that is still rising may be bound for a limit, or only slow. Only the first is a result.
-        if not best.interior.all():
-            ahead = climb(reduced, Starts(best.x[:, None], best.low[:, None], best.high[:, None]))
-            for sample in np.flatnonzero(~best.interior & (ahead.value[:, 0] > best.value + 0.01)).tolist():
-                results.message[sample] += " EM nears a limit slowly: method='mle' gets closer."
-            message = f"EM did not reach the maximum in {_MAX_CYCLES} cycles. Use method='mle'."
-            results.fail(ahead.interior[:, 0] & ~best.interior, message)
+        traces = reduced.log_likelihood(np.vstack([*run.trace, goal.value]), goal.x, samples).T.tolist()
+        for sample in np.flatnonzero(np.isfinite(goal.value)).tolist():
+            *cycles, last = traces[sample]
+            results.note(sample, trace=[*(each for each in dict.fromkeys(cycles) if -np.inf < each < last), last])
         return results
 
 
-def _with_louis(problem: Problem, summits: Summits, chosen: np.ndarray) -> Summits:
-    """The summits, with Louis's information as the curvature of each chosen maximum."""
-    samples = np.flatnonzero(summits.pick(chosen).interior)
-    if not (len(samples) and problem.size):
-        return summits
-    hessian = summits.hessian.copy()
-    hessian[samples, chosen[samples]] = -Expectation(
-        problem, summits.x[samples, chosen[samples]], samples
-    ).information()
-    parts = summits.x, summits.value, summits.gradient, hessian, summits.interior, summits.low, summits.high
-    return survey(problem, *(each.reshape(-1, *each.shape[2:]) for each in parts))
+def _with_few_censored(problem: Problem) -> Problem:
+    """Each censored row is spread over many lifetimes, so it pays to merge them."""
+    if problem.design is not None:
+        return problem
+    blocks = [each if each.kind == "log_pdf" else gauss_rule(merged(each), _RUNS) for each in problem.terms.blocks]
+    return problem.summing(Terms(problem.model, blocks))
 
 
 class _Run:
-    """EM from every start at once."""
+    """EM for every sample at once, from the start that is nearest to its `goal`."""
 
-    def __init__(self, problem: Problem, start: Starts) -> None:
-        self.problem, (count, self.width, size) = problem, start.x.shape
-        self.x, self.low, self.high = (each.reshape(count * self.width, size).copy() for each in start)
-        self.samples = np.arange(count).repeat(self.width)
-        self.tolerance = tolerance(problem)[self.samples]
-        self.signed = self._prepare()
-        self.value = self.problem.heights(self.x, self.samples)
-        self.trace, self.path = [self.value.copy()], deque([self.x.copy()], maxlen=6)
-        self.summit = np.full(count, -np.inf)  # each sample's highest maximum so far
-        self.secants = np.zeros((2, len(self.x), size, size))  # the latest pairs of EM steps, for extrapolation
+    def __init__(self, problem: Problem, complete: Problem, goal: Summits) -> None:
+        self.problem, self.complete, self.tolerance = problem, complete, tolerance(problem)
+        start, samples = with_effects(problem, starts(problem)), np.arange(len(goal.x))
+        reached = goal.x[:, None].clip(start.low, start.high)
+        distances = np.nan_to_num(abs(start.x - reached) + 1e3 * (reached != goal.x[:, None]), nan=np.inf).sum(axis=2)
+        self.x, self.low, self.high = (each[samples, distances.argmin(axis=1)] for each in start)
+        self.signed = self._prepare(goal.x)
+        self.value = problem.heights(self.x, samples)
+        self.trace, self.arrived = [self.value.copy()], np.zeros(len(samples), dtype=bool)
 
-        rows = np.flatnonzero(np.isfinite(self.value) & (size > 0))
+        rows = np.flatnonzero(np.isfinite(self.value) & np.isfinite(goal.value) & (problem.size > 0))
         while len(rows) and len(self.trace) <= _MAX_CYCLES:
             self._cycle(rows)
+            gain, short = (self.value - self.trace[-1])[rows], (goal.value - self.value)[rows]
             self.trace.append(self.value.copy())
-            self.path.append(self.x.copy())
-            rows = rows[~self._is_done(rows)]
+            self.arrived[rows] = goal.interior[rows] & (abs(self.x - goal.x)[rows].max(axis=1) < 1e-6)
+            is_over = self.arrived[rows] | (short < np.where(goal.interior[rows], -1e-6, 1e-6))
+            if len(self.trace) > _PATIENCE + 1:
+                is_over |= gain <= 1e-3 * np.maximum(short, self.tolerance[rows])
+            rows = rows[~is_over]
 
-    def _prepare(self) -> np.ndarray:
+    def _prepare(self, goal: np.ndarray) -> np.ndarray:
         """Move the starts to where EM can work, and mark the coordinate whose sign is the kind of compound, if any."""
         problem, count = self.problem, count_of(self.problem.model.family)
-        self.x = np.where(threshold_axis(problem), self.high if problem.form.threshold > 0 else self.low, self.x)
+        self.x = np.where(threshold_axis(problem), goal, self.x)  # a threshold's score jumps, so no step can move it
         signed = np.zeros(problem.size, dtype=bool)
         if count is not None and count.has_kinds and not problem.model.links.is_warped:
             signed[: problem.chart.size] = np.array(problem.chart.slots) == problem.form.n_raw - 1
-        self.x = self.x.clip(self.low, self.high)
-        self.x[signed & (self.x == 0)] = 0.3  # at theta = 0, N is 1 and EM stands still
-        self.x = np.where(signed & (self.x > self.high), self.high - 0.3, self.x).clip(self.low, self.high)
+        # At theta = 0, N is 1 and EM stands still.
+        side = np.where((goal < 0) | (self.high <= 0), -0.3, 0.3)
+        self.x = np.where(signed & (self.x == 0), side, self.x).clip(self.low, self.high)
         return signed
 
     def _step(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -125,58 +122,29 @@ class _Run:
             np.where(self.signed & ~is_up, high.clip(max=-1e-9), high),
         )
         x = x.clip(low, high)
-        expected = Expectation(self.problem, x, self.samples[rows])
-        return maximise(expected, x, low, high, self.tolerance[rows], max_iterations=12).x
+        return maximise(Expectation(self.complete, x, rows), x, low, high, self.tolerance[rows], max_iterations=2).x
 
     def _cycle(self, rows: np.ndarray) -> None:
         x = self.x[rows]
         once = self._step(x, rows)
         twice = self._step(once, rows)
-        first, second = once - x, twice - once
-        bend = second - first
+        first, bend = once - x, twice - 2 * once + x
 
         # SQUAREM's parabola, at several lengths around its own.
         length = np.sqrt(np.vecdot(first, first) / (np.vecdot(bend, bend) + 1e-300))[:, None, None] * _LADDER[:, None]
         squared = x[:, None] + 2 * length * first[:, None] + length**2 * bend[:, None]
-        # With more than one slow direction, a secant through the last few cycles does better than one length can.
-        self.secants[:, rows, (len(self.trace) - 1) % x.shape[1]] = (
-            np.array([first, bend]) / (abs(bend).max(axis=1) + 1e-300)[:, None]
-        )
-        firsts, bends = self.secants[:, rows]
-        leap = -(first[:, None] @ np.linalg.pinv(bends, rtol=1e-9) @ firsts)
-        # Towards a limit the steps shrink below rounding, and only the drift of several cycles shows the way.
-        drift = 4 * (twice - self.path[0][rows])[:, None]
-        ways = [leap, drift]
-        if len(self.trace) > _PATIENCE:  # nearly all the information is missing, and EM's own steps tell too little
-            ways.append((self._survey(rows, steps=2).x - x)[:, None])
-        lines = [x[:, None] + _LADDER[:, None] * each for each in ways]
-        trials = np.hstack([x[:, None], twice[:, None], squared, *lines])
-        trials = np.clip(np.nan_to_num(trials), self.low[rows, None], self.high[rows, None])
+        squared = np.where(abs(squared - x[:, None]).max(axis=2, keepdims=True) < 4, squared, x[:, None])
+        trials = np.hstack([twice[:, None], squared]).clip(self.low[rows, None], self.high[rows, None])
+        heights = self.problem.heights(trials.reshape(-1, x.shape[1]), rows.repeat(trials.shape[1])).reshape(len(x), -1)
+        self._move(rows, trials[np.arange(len(x)), heights.argmax(axis=1)], heights.max(axis=1))
+        if len(self.trace) > _PATIENCE:  # most of the information is missing, and EM's own steps tell too little
+            end = self._accelerated(rows)
+            self._move(rows, end.x, end.value)
 
-        heights = self.problem.heights(trials.reshape(-1, x.shape[1]), self.samples[rows].repeat(trials.shape[1]))
-        heights = np.where(abs(trials - x[:, None]).max(axis=2) < 4, heights.reshape(len(x), -1), -np.inf)
-        heights[:, 0] = self.value[rows]
-        heights[:, 1] = np.maximum(heights[:, 1], self.problem.heights(twice, self.samples[rows]))
-        self.x[rows] = trials[np.arange(len(x)), heights.argmax(axis=1)]
-        self.value[rows] = heights.max(axis=1)
+    def _accelerated(self, rows: np.ndarray) -> Climbs:
+        given = self.x[rows], self.low[rows], self.high[rows], self.tolerance[rows]
+        return maximise(lambda x, at: self.problem(x, rows[at]), *given, max_iterations=5)
 
-    def _survey(self, rows: Any, steps: int = 0) -> Any:
-        """The observed likelihood's slope and curvature, which judge EM; or the point some Newton steps on."""
-        samples, low, high = self.samples[rows], self.low[rows], self.high[rows]
-        return maximise(
-            lambda x, at: self.problem(x, samples[at]), self.x[rows], low, high, self.tolerance[rows], None, steps
-        )
-
-    def _is_done(self, rows: np.ndarray) -> np.ndarray:
-        end = self._survey(rows)
-        np.maximum.at(self.summit, self.samples[rows][end.at_maximum], self.value[rows][end.at_maximum])
-        done = end.settled
-        if len(self.trace) > _PATIENCE + 10:
-            gain = (self.value - self.trace[-11])[rows]
-            behind = self.summit[self.samples[rows]] - self.value[rows]
-            done |= (gain <= self.tolerance[rows]) | (behind > 30 * gain)
-        return done
-
-    def summits(self) -> Summits:
-        end = self._survey(slice(None))
-        return survey(self.problem, self.x, self.value, end.gradient, end.hessian, end.settled, self.low, self.high)
+    def _move(self, rows: np.ndarray, x: np.ndarray, value: np.ndarray) -> None:
+        better = value >= self.value[rows]
+        self.x[rows[better]], self.value[rows[better]] = x[better], value[better]

@@ -21,7 +21,7 @@ from survest.studies._designs import Experiment, read_designs
 from survest.studies._study import CURVES, Study, curve_name
 
 _BLOCK_ROWS = 50_000  # the rows drawn from one seed, whatever the estimators and the workers
-_SCORED_DRAWS = 200  # of a posterior, for its log-likelihood, which would otherwise cost more than the fit
+_SCORED_DRAWS = 100  # of a posterior, for its log-likelihood, which would otherwise cost more than the fit
 
 
 def simulate(

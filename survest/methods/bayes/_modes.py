@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from survest._search._climb import Summits, climb
+from survest._numerics._newton import Climbs, maximise
+from survest._search._climb import Summits, climb, tolerance
 from survest._search._global import distinct
 from survest._search._starts import Starts, starts, walls, with_effects
 from survest.families._parameters import POSITIVE
 from survest.methods.bayes._density import LogPosterior
 
 _RUNS = 16  # of the stand-in that a large sample is searched on
-_LADDER = np.array([0.0, -2.0, 2.0, -6.0, 6.0, -18.0, 18.0])
+_LADDER = np.array([0.0, -3.0, 3.0, -9.0, 9.0, -40.0, 40.0])
 
 
 def modes(posterior: LogPosterior, near: Summits | None = None) -> Summits:
@@ -46,7 +47,7 @@ def _is_loose(posterior: LogPosterior, index: int, x: np.ndarray) -> np.ndarray:
     others = {at: each for at, each in posterior.priors.items() if at != index}
     top = posterior.linked(x, samples).value[:, index]
     centre = top if prior.domain is POSITIVE else np.log(abs(prior.domain.unlink(top)))
-    rest = np.delete(x, problem.chart.free.index(index), axis=1)
+    rest, raw = np.delete(x, problem.chart.free.index(index), axis=1), problem.raw(x, samples).value
 
     def height(log_value: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         """The profile of the posterior of the parameter's logarithm."""
@@ -55,7 +56,7 @@ def _is_loose(posterior: LogPosterior, index: int, x: np.ndarray) -> np.ndarray:
         if not wanted.any():
             return np.full(len(x), -np.inf)
         held = problem.holding({index: np.where(wanted, u, np.nan_to_num(top))}).summing(problem.terms)
-        best = _highest(LogPosterior(held, others), rest, wanted)
+        best = _highest(LogPosterior(held, others), [rest, held.coordinates(raw, samples)], wanted)
         return np.where(wanted, best + prior(u, samples) - prior.domain.log_slope(u) + log_value, -np.inf)
 
     usable, loose = np.isfinite(x).all(axis=1), np.zeros(len(x), dtype=bool)
@@ -67,14 +68,20 @@ def _is_loose(posterior: LogPosterior, index: int, x: np.ndarray) -> np.ndarray:
     return loose
 
 
-def _highest(posterior: LogPosterior, around: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """The greatest value of each wanted sample's posterior. Along a single line, the best of a few points will do."""
-    problem, samples = posterior.problem, np.arange(len(around))
-    if problem.size == 1 and problem.design is None and not problem.form.threshold:
-        low, high = walls(problem)[:, :, None]
-        line = (np.nan_to_num(around)[:, None] + _LADDER[:, None]).clip(low, high)
-        start = Starts(line[samples, posterior(line, samples).argmax(axis=1), None], low, high)
-    else:
+def _highest(posterior: LogPosterior, around: list[np.ndarray], wanted: np.ndarray) -> np.ndarray:
+    """The greatest value of each wanted sample's posterior. Along a single line, one rough climb from `around` will do."""
+    problem, samples, best = posterior.problem, np.flatnonzero(wanted), np.full(len(wanted), -np.inf)
+    if problem.size != 1 or problem.design is not None or problem.form.threshold:
         start = with_effects(problem, starts(problem))
-    start.x[~wanted] = np.nan
-    return climb(problem, start, posterior.smooth).value.max(axis=1)
+        start.x[~wanted] = np.nan
+        return climb(problem, start, posterior.smooth).value.max(axis=1)
+
+    def has_arrived(_: Climbs, running: Climbs, iteration: int) -> np.ndarray:
+        return running.gradient[:, 0] ** 2 < -0.01 * running.hessian[:, 0, 0]
+
+    low, high = walls(problem)[:, samples]
+    line = np.hstack([around[0][samples] + _LADDER, around[1][samples]]).clip(low, high)
+    x = np.take_along_axis(line, posterior(line[:, :, None], samples).argmax(axis=1)[:, None], axis=1)
+    limit = tolerance(problem)[samples]
+    best[samples] = maximise(lambda x, at: posterior.smooth(x, samples[at]), x, low, high, limit, has_arrived, 30).value
+    return best
