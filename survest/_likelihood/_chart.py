@@ -6,7 +6,7 @@ straight, and a limit at infinity lies along one shape axis. A bounded parameter
 its bounds are walls.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ import numpy as np
 from survest._likelihood._links import Links
 from survest._numerics._derivatives import Derivative, Smooth
 from survest._numerics._graph import Expr, Value, equals, symbols
-from survest.families._form import FIRST_SHAPE, LOCATION, SPREAD
+from survest.families._form import FIRST_SHAPE, LOCATION, SPREAD, Form
 from survest.families._law import Tails
 
 
@@ -24,12 +24,13 @@ class Placing(NamedTuple):
 
     centre: Value  # in log time
     unit: Value  # of the location
+    pole: Value  # a log time that no threshold reaches
     anchors: Sequence[Value]  # the tails of the early quantile, then of the late one
     fixed: Sequence[Value]  # linked values
     placed: Sequence[Value]
 
     def flat(self) -> list[Value]:
-        return [self.centre, self.unit, *self.anchors, *self.fixed, *self.placed]
+        return [self.centre, self.unit, self.pole, *self.anchors, *self.fixed, *self.placed]
 
 
 class Chart:
@@ -55,22 +56,10 @@ class Chart:
         loose = [self.form.slots[at] for at in self.free if at not in bounded]
         self.is_anchored = LOCATION in loose and not is_tied and not self.form.threshold
         self.anchors_spread = self.is_anchored and SPREAD in loose
-
-    @classmethod
-    def of(cls, links: Links, fixed: tuple[int, ...] = (), bounded: tuple[int, ...] = ()) -> "Chart":
-        return links.cached(("chart", fixed, bounded), lambda: cls(links, fixed, bounded))
+        self.is_unit_free = False  # whether the chart sees to the spread of the data, though the family has none
 
     def _with_held(self, raw: Sequence[Value], values: Sequence[Value]) -> list[Value]:
-        """Two rounds, since one held parameter's coordinate can depend on another's."""
-        raw, held, form = list(raw), [*self.fixed, *self._tangled][: len(values)], self.form
-        for _ in range(2 if held else 0):
-            linked = form.to_linked(raw)
-            for index, value in zip(held, values, strict=True):
-                linked[index] = value
-            wanted = form.to_raw(linked, raw)
-            for index in held:
-                raw[form.slots[index]] = wanted[form.slots[index]]
-        return raw
+        return _holding(self.form, raw, dict(zip([*self.fixed, *self._tangled], values, strict=False)))
 
     def reference(self, placing: Placing) -> list[Value]:
         """A point that lies over the data, with every shape 0."""
@@ -83,9 +72,7 @@ class Chart:
 
     def coordinate(self, index: int, linked: Value, placing: Placing) -> Value:
         """The x of a bounded parameter's linked value: its raw coordinate, were the others at the `reference`."""
-        values = self.form.to_linked(like := self.reference(placing))
-        values[index], slot = linked, self.form.slots[index]
-        value = self.form.to_raw(values, like)[slot]
+        value = _holding(self.form, self.reference(placing), {index: linked})[slot := self.form.slots[index]]
         return (value - placing.centre) / placing.unit if slot == LOCATION else value
 
     def _anchors(self, shapes: Sequence[Value], placing: Placing) -> tuple[Value, Value]:
@@ -125,14 +112,20 @@ class Chart:
             x[self.form.slots[index]] = self.coordinate(index, self.form.to_linked(raw)[index], placing)
         return [x[slot] for slot in self.slots]
 
+    def raw_of(self, x: Sequence[Value], placing: Placing) -> list[Value]:
+        return self._raw(x, [], placing)
+
+    def x_of(self, raw: Sequence[Value], placing: Placing) -> list[Value]:
+        return self._x(raw, [], placing)
+
     def _smooth(self, formula: Callable[..., Sequence[Value]], n_variables: int) -> Smooth:
         def of_flat(*given: Value) -> Sequence[Value]:
-            centre, unit, *rest = given[size:]
-            placing = Placing(centre, unit, rest[:4], rest[4 : 4 + len(self.fixed)], rest[4 + len(self.fixed) :])
+            centre, unit, pole, *rest = given[size:]
+            placing = Placing(centre, unit, pole, rest[:4], rest[4 : 4 + len(self.fixed)], rest[4 + len(self.fixed) :])
             return formula(given[:n_variables], given[n_variables:size], placing)
 
         size = n_variables + self._links.is_warped
-        return Smooth(of_flat, size, 6 + len(self.fixed) + len(self.form.placed_slots))
+        return Smooth(of_flat, size, 7 + len(self.fixed) + len(self.form.placed_slots))
 
     @cached_property
     def to_raw(self) -> Smooth:
@@ -180,14 +173,32 @@ class Chart:
             raw = self.reference(placing)
             for slot in range(FIRST_SHAPE, self.form.n_raw):
                 raw[slot] = raw[slot] if slot in self.form.placed_slots else given[slot - FIRST_SHAPE]
-            _, log_spread, *shapes = self._with_held(raw, placing.fixed)
-            low, high = (self.form.quantile_of_failures(Tails.of_hazard(each), *shapes) for each in (early, late))
-            if self.moves_spread:
-                log_spread, share = np.log((last - first) / (high - low)), 0.0
-            location = (1 - share) * (first - np.exp(log_spread) * low) + share * (last - np.exp(log_spread) * high)
-            return self._x([location, log_spread, *shapes], warp, placing)
+            raw, tails = self._with_held(raw, placing.fixed), [Tails.of_hazard(early), Tails.of_hazard(late)]
+            return self._x(
+                self.form.spanned(raw, (first, last), tails, None if self.moves_spread else share), warp, placing
+            )
 
         return self._smooth(start, 5 + len(self.form.shapes))
+
+
+def _holding(form: Form, raw: Sequence[Value], held: Mapping[int, Value]) -> list[Value]:
+    """The point, with the coordinates of some parameters moved to give them these linked values."""
+    raw, mixed = list(raw), [at for at in held if form.parameters[at].mixed]
+    for _ in range(2 if len(held) > len(mixed) else 0):  # one held parameter's coordinate can depend on another's
+        wanted = form.to_raw([held.get(at, value) for at, value in enumerate(form.to_linked(raw))], raw)
+        for at in held.keys() - mixed:
+            raw[form.slots[at]] = wanted[form.slots[at]]
+
+    def moved(point: Sequence[Value], way: Sequence[Value], length: Value) -> list[Value]:
+        return [each + length * step for each, step in zip(point, way, strict=True)]
+
+    ways = {at: [float(slot == form.slots[at]) for slot in range(form.n_raw)] for at in mixed}
+    for at in mixed:  # Gaussian elimination: each way leaves the parameters before it as they are
+        here = form.to_linked(raw)[at]
+        slopes = {other: form.to_linked(moved(raw, way, 1.0))[at] - here for other, way in ways.items()}
+        raw = moved(raw, own := ways.pop(at), (held[at] - here) / slopes[at])
+        ways = {other: moved(way, own, -slopes[other] / slopes[at]) for other, way in ways.items()}
+    return raw
 
 
 def _depends(formula: Value, variable: Expr) -> bool:

@@ -190,7 +190,7 @@ def _range(form: Form, at: int, pair: Any) -> tuple[float, float]:
     high = domain.high if pair[1] is None else min(float(pair[1]), domain.high)
     if not low < high:
         raise ValueError(
-            f"The bounds {tuple(pair)!r} leave no room for {name}, which must be {domain.description}. Give low < high, "
-            "or hold it at one value with `fixed`."
+            f"The bounds {tuple(pair)!r} leave no room for {name}, which must be {domain.description}. Give "
+            "low < high, or hold it at one value with `fixed`."
         )
     return low, high

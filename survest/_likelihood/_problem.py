@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from survest._likelihood._chart import Chart, Placing
+from survest._likelihood._barrier import FAINT, barrier_of
+from survest._likelihood._chart import Placing
+from survest._likelihood._composite_chart import chart_of
 from survest._likelihood._design import Design
 from survest._likelihood._model import Model
 from survest._likelihood._rows import Block, centred, outline, rough_log_hazard, sort_rows
@@ -64,19 +66,21 @@ class Problem:
         if exact.kind == "log_pdf":
             self._log_times = np.vecdot(exact.y, exact.weight) + self.outline.centre * exact.weight.sum(axis=1)
         self.terms = Terms(model, self.blocks, self.design)
+        self.barrier, self._barrier_weight = barrier_of(model, batch, self.design), FAINT
         self._fix(model.held)
 
     def _fix(self, fixed: Mapping[int, Any]) -> None:
         self.fixed, links, spread = dict(sorted(fixed.items())), self.model.links, self.outline.spread
-        self.chart = Chart.of(links, tuple(self.fixed), tuple(at for at in self.model.limits if at not in fixed))
+        self.chart = chart_of(links, tuple(self.fixed), tuple(at for at in self.model.limits if at not in fixed))
         self.size = self.chart.size + self.model.n_coefficients
-        self.unit = spread if self.chart.moves_spread else np.maximum(spread, 0.5)
+        self.unit = spread if self.chart.moves_spread or self.chart.is_unit_free else np.maximum(spread, 0.5)
+        pole = np.maximum(self.outline.centre, self.edge + 0.5 * spread) if self.chart.is_unit_free else spread
         anchors: list[Any] = [spread] * 4  # unused without shapes
-        if links.row_form.shapes:
+        if links.row_form.shapes and self.chart.is_anchored:
             seen = -np.expm1(-np.exp(self.log_hazard))
             anchors = [*Tails.of(0.15 * seen), *Tails.of(0.85 * seen)]
         values, placed = ([each + 0 * spread for each in given] for given in (self.fixed.values(), self.form.placed))
-        self.placing = Placing(self.outline.centre, self.unit, anchors, values, placed)
+        self.placing = Placing(self.outline.centre, self.unit, pole, anchors, values, placed)
         self.constants = np.array(self.placing.flat())
         self.lasso: np.ndarray | None = None  # for each coordinate, the penalty on its size
         if self.design is not None:
@@ -117,6 +121,12 @@ class Problem:
         other.terms = terms
         return other
 
+    def softened(self, weight: float) -> Problem:
+        """With the barrier at another weight, or at 0 with none."""
+        other = copy(self)
+        other.barrier, other._barrier_weight = self.barrier if weight else None, weight
+        return other
+
     def sample(self, index: Any) -> Problem:
         """The problem of one sample, or of some."""
         if self.batch.size == 1 and np.size(index) == 1:
@@ -129,14 +139,28 @@ class Problem:
         return rough_log_hazard(self._plain, self.outline)
 
     @cached_property
+    def edge(self) -> np.ndarray:
+        """The log time by which some unit is known to have failed."""
+        ends = [
+            np.min(each.y + (0.0 if each.width is None else each.width), axis=1, where=each.weight > 0, initial=np.inf)
+            for each in self._plain
+            if each.kind != "log_sf"
+        ]
+        first = np.min(ends, axis=0, initial=np.inf) + self.outline.centre
+        return np.where(first < np.inf, first, self.outline.last)
+
+    @cached_property
     def sketched(self) -> Problem:
         """A stand-in with the same chart and no covariates, which for one large sample has few rows."""
         other = copy(self)
         if self.design is not None:
             other.model, other.design = replace(self.model, predictors=()), None
             other.__dict__.pop("bounds", None)
+            other.barrier = barrier_of(other.model, self.batch, None)
             other._fix(self.fixed)
-        other.terms = Terms(other.model, self._plain if self.batch.size > 1 else list(map(sketch, self._plain)))
+        cells = self.form.sketch_cells * (self.batch.size == 1)
+        other.blocks = [sketch(each, cells) for each in self._plain] if cells else self._plain
+        other.terms = Terms(other.model, other.blocks)
         return other
 
     @cached_property
@@ -205,16 +229,16 @@ class Problem:
         )
         return np.hstack([self.chart.from_raw(*own, *warp, *self.constants[:, samples])[0], effects])
 
-    def centred_laws(self, x: np.ndarray, samples: np.ndarray, block: Block) -> Member:
-        """The laws of a block's centred times, with the axes (points, rows, 1). The block has a sample for each point."""
+    def centred_points(self, x: np.ndarray, samples: np.ndarray, block: Block) -> list[np.ndarray]:
+        """Of the laws of a block's centred times, as (points, rows, 1). The block has a sample for each point."""
         central, rows = self.central(x, samples), np.empty((1, 0))
         central[:, LOCATION] -= self.outline.centre[samples]
         if self.design is not None:
             rows = self.design.X[np.divmod(block.source, self.design.X.shape[1])] - self.design.origin[samples, None]
-        return Member(
-            self.model.links.row_family,
-            [np.atleast_2d(each)[..., None] for each in self.model.coordinates(central, rows)],
-        )
+        return [np.atleast_2d(each)[..., None] for each in self.model.coordinates(central, rows)]
+
+    def centred_laws(self, x: np.ndarray, samples: np.ndarray, block: Block) -> Member:
+        return Member(self.model.links.row_family, self.centred_points(x, samples, block))
 
     def penalty(self, x: np.ndarray, samples: np.ndarray) -> Any:
         if self.design is None:
@@ -230,6 +254,9 @@ class Problem:
 
     def penalised(self, linear: Mapped, sums: list[np.ndarray], x: np.ndarray, samples: np.ndarray) -> Any:
         """From the sums of some `Terms` at `linear`, to the objective in x."""
+        if self.barrier is not None:
+            walls = self.barrier(linear.value, samples, len(sums) - 1)
+            sums = [each + self._barrier_weight * wall for each, wall in zip(sums, walls, strict=True)]
         value, *derivatives = sums
         if self.design is None:
             return (value, *linear.pull(*derivatives)) if derivatives else value
@@ -248,6 +275,8 @@ class Problem:
 
     def log_likelihood(self, value: np.ndarray, x: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """The log-likelihood that users see, from the value at x."""
+        if self.barrier is not None:
+            value = value - FAINT * self.barrier(self.mapped(self.chart.to_linear, x, samples).value, samples, 0)[0]
         return value + self.penalty(x, samples) - self._log_times[samples]
 
     def score_products(self, x: np.ndarray) -> np.ndarray:

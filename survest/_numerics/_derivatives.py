@@ -46,7 +46,7 @@ _PARTIALS: dict[Any, Sequence[Callable[..., Value] | None]] = {
     special.erfcx: (lambda f, x: 2 * x * f - _TWO_OVER_ROOT_PI,),
     special.erfinv: (lambda f, x: np.exp(f * f) / _TWO_OVER_ROOT_PI,),
     special.ndtr: (lambda f, x: np.exp(-0.5 * x * x - LOG_ROOT_TWO_PI),),
-    special.log_ndtr: (lambda f, x: _TWO_OVER_ROOT_PI / np.sqrt(2) / special.erfcx(-np.sqrt(0.5) * x),),
+    special.log_ndtr: (lambda f, x: np.sqrt(2 / np.pi) / special.erfcx(-np.sqrt(0.5) * np.minimum(x, 26.0)),),
     special.ndtri_exp: (lambda f, x: np.exp(x + 0.5 * f * f + LOG_ROOT_TWO_PI),),
     special.gammaln: (lambda f, x: special.psi(x),),
     special.psi: (lambda f, x: apply(special.zeta, 2, x),),

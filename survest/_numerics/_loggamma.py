@@ -10,16 +10,16 @@ from survest._numerics._logspace import exp_remainder, log1mexp, polynomial
 _FAR = -200.0  # SciPy's incomplete gamma underflows not far beyond this log probability
 
 
+def stirling_error(inverse: Value) -> Value:
+    """log Γ(k) less Stirling's formula, from 1/k."""
+    k, series = 1 / inverse, polynomial(1 / 12, -1 / 360, 1 / 1260, -1 / 1680)
+    direct = special.gammaln(k) - (k - 0.5) * np.log(k) + k - LOG_ROOT_TWO_PI
+    return np.where(inverse < 0.04, inverse * series(inverse * inverse), direct)
+
+
 def log_density(w: Value, lam: Value) -> Value:
     """log f(w), with Stirling's formula taken out so that nothing cancels as λ → 0."""
-    square = lam * lam
-    k = 1 / square
-    stirling_error = np.where(
-        square < 0.04,
-        square * polynomial(1 / 12, -1 / 360, 1 / 1260, -1 / 1680)(square * square),
-        special.gammaln(k) - (k - 0.5) * np.log(k) + k - LOG_ROOT_TWO_PI,
-    )
-    return -(LOG_ROOT_TWO_PI + stirling_error) - w * w * exp_remainder(lam * w)
+    return -(LOG_ROOT_TWO_PI + stirling_error(lam * lam)) - w * w * exp_remainder(lam * w)
 
 
 @primitive(lambda f, w, lam: -np.exp(log_density(w, lam) - f), None)

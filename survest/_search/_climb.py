@@ -8,10 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from survest._likelihood._barrier import FAINT
 from survest._likelihood._problem import Problem
 from survest._numerics._newton import FLAT, Climbs, maximise, pinned, without
 from survest._search._lasso import climb_kinked
+from survest._search._spurious import Ends, futile, sifted
 from survest._search._starts import Starts
+from survest.families._composites import structure_of
 from survest.families._form import LOCATION, SPREAD
 
 _TOLERANCE = 2e-11  # of the objective, per failure
@@ -46,6 +49,18 @@ def tolerance(problem: Problem) -> np.ndarray:
 
 def climb(problem: Problem, start: Starts, objective: Callable[..., Any] | None = None) -> Summits:
     """Climb the likelihood, or another objective of the same scale, from every start."""
+    if problem.barrier is None or objective is not None:
+        return _climb(problem, start, objective)
+    ends = _climb(problem.softened(0.0), start)
+    heights = problem.heights(ends.x.reshape(-1, problem.size), np.arange(len(ends.x)).repeat(ends.x.shape[1]))
+    if ((heights := heights.reshape(ends.value.shape)) > ends.value - 1).all():
+        return ends._replace(value=heights)
+    for weight in np.geomspace(1 / problem.barrier.n_rows, 30 * FAINT, 4):  # some end is no law: come at it from inside
+        start = start._replace(x=_climb(problem.softened(weight), start).x)
+    return _climb(problem, start)
+
+
+def _climb(problem: Problem, start: Starts, objective: Callable[..., Any] | None = None) -> Summits:
     count, width, size = start.x.shape
     owner, function = np.arange(count).repeat(width), objective or problem
     x, low, high = (each.reshape(count * width, size) for each in start)
@@ -54,7 +69,7 @@ def climb(problem: Problem, start: Starts, objective: Callable[..., Any] | None 
         return function(x, owner[rows])
 
     if problem.lasso is None:
-        abandon = partial(hopeless, problem, width) if width > 1 else None
+        abandon = partial(futile if structure_of(problem.form) else hopeless, problem, width) if width > 1 else None
         end = maximise(of_rows, x, low, high, tolerance(problem)[owner], abandon)
     else:
         end = climb_kinked(problem, of_rows, owner, x, low, high, tolerance(problem)[owner])
@@ -88,17 +103,25 @@ def hopeless(problem: Problem, width: int, ended: Climbs, running: Climbs, itera
 
 def survey(problem: Problem, *arrays: np.ndarray) -> Summits:
     """Tell the interior maxima from the rest, given x, value, gradient, Hessian, whether settled, and the walls."""
-    x, value, gradient, hessian, settled, low, high = arrays
-    count = problem.batch.size
+    structure, count = structure_of(problem.form), problem.batch.size
+    x, value, gradient, hessian, settled, low, high = sifted(problem, structure, Ends(*arrays)) if structure else arrays
     held = pinned(x, gradient, low, high)
     scale = problem.outline.failures.repeat(len(x) // count)[:, None]
     information = -hessian / scale[:, :, None]
     if held.any():
         information = without(held, information)
-        settled = settled & ~(held & ~ordinary_walls(problem)).any(axis=1)
+        is_ordinary = ordinary_walls(problem)
+        if structure and structure.is_shifted and structure.added in problem.chart.free:  # at a finite density's edge
+            is_edge = (x == high) & (low < high) & (x < problem.bounds[1].repeat(len(x) // count, axis=0))
+            is_ordinary = is_ordinary | is_edge & (np.arange(problem.size) == problem.chart.free.index(structure.added))
+        settled = settled & ~(held & ~is_ordinary).any(axis=1)
     curvature, axes = np.linalg.eigh(information)
     interior = settled & (curvature > FLAT * _TOLERANCE).all(axis=1)
-    if problem.form.shapes and (suspects := np.flatnonzero(interior & (held | (abs(x) > 10)).any(axis=1))).size:
+    if (
+        problem.form.shapes
+        and not structure
+        and (suspects := np.flatnonzero(interior & (held | (abs(x) > 10)).any(axis=1))).size
+    ):
         # At the edge of a degenerate limit, rounding can pass for a maximum.
         collapsed = _log_spread(problem, x[suspects], suspects // (len(x) // count)) < np.log(1e-6)
         spiked = is_spike(problem, hessian[suspects], scale[suspects, 0])
@@ -136,7 +159,7 @@ def degenerate(
     Such an edge pins the location far more sharply than the Hessian `at_maximum` does, while the spread that it comes
     from has collapsed to a fraction of the law's real width.
     """
-    if not problem.chart.moves_location:
+    if not problem.chart.moves_location or structure_of(problem.form):
         return np.zeros(len(x), dtype=bool)
     at = problem.chart.slots.index(LOCATION)
     sharpness = abs(hessian[:, at, at])

@@ -13,9 +13,11 @@ from survest._search._climb import Summits, climb, degenerate, tolerance
 from survest._search._starts import Starts, far_sides, held_far, is_large, starts, with_effects
 from survest.data._batch import Batch
 from survest.families import get_family
+from survest.families._composites import structure_of
 from survest.families._parameters import FAR
 
 Climb = Callable[[Problem, Starts], Summits]
+_RIVALS = 8  # maxima on a sketch that are finished on all the data
 
 
 def posed(model: Model, batch: Batch, among: np.ndarray | None = None) -> Problem:
@@ -96,10 +98,12 @@ def _contenders(problem: Problem, rough: Summits) -> Starts:
     best = int(choose(problem.sketched, rough)[0])
     margin = 0.5 + (1e-5 if problem.design is None else 1e-2) * problem.outline.failures[0]
     close = rough.value[0] > rough.value[0, best] - margin
-    rivals = distinct(rough, 0, np.flatnonzero(rough.interior[0] & (close | (problem.terms.n_rows < 20_000))))
+    rivals = distinct(rough, 0, np.flatnonzero(rough.interior[0] & (close | (problem.terms.n_rows < 20_000))))[:_RIVALS]
     apart = (abs(rough.x[0, :, None] - rough.x[0, rivals]).max(axis=2, initial=0.0) > 0.15).all(axis=1)
     limits = np.flatnonzero(close & apart & ~rough.interior[0] & (rough.value[0] <= rough.value[0, best]))
     keep = rivals + distinct(rough, 0, limits)[:1] or [best]
+    if structure_of(problem.form):  # should those prove spurious, the starts that are held still stand in
+        keep = list({*keep, *np.flatnonzero((rough.low[0] == rough.high[0]).any(axis=1))})
     ends = Starts(rough.x[:, keep], rough.low[:, keep], rough.high[:, keep])
     if problem.design is None or rough.interior[0, keep].all():
         return ends

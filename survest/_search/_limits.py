@@ -9,6 +9,7 @@ from survest._likelihood._model import Model
 from survest._likelihood._problem import Problem
 from survest._search._climb import Summits, is_spike, ordinary_walls, threshold_axis
 from survest._search._estimates import BOUNDARY, UNIDENTIFIED, Estimates
+from survest._search._spurious import explain_composite
 from survest.families._curves import quiet
 from survest.families._form import FIRST_SHAPE, LOCATION, SPREAD
 from survest.families._law import Tails
@@ -65,6 +66,8 @@ def explain_limit(problem: Problem, end: Summits, flat: np.ndarray, results: Est
     walls = end.held & ~ordinary_walls(problem) & ~on_bound
     if on_bound.any() and not (walls.any() or flat.any()):
         return None
+    if explain_composite(problem, end.x, end.held, results, sample, what):
+        return None
 
     central = problem.central(end.x[None], samples)
     width = log_widths(model, central)[0]
@@ -85,7 +88,7 @@ def explain_limit(problem: Problem, end: Summits, flat: np.ndarray, results: Est
     for index in runaway:
         sign = results.runaway[sample, index] = np.sign(change[index, abs(change[index]).argmax()])
         limits.append(f"{names[index]} tends to {model.domains[index].unlink(sign * np.inf):g}")
-    cure = "Choose a simpler family, or hold a parameter with `fixed`."
+    cure = model.form.advice
     if len(model.form.slots) <= runaway.max(initial=0):
         cure = "A group of rows may have no events: merge it with another, or set a penalizer."
     if model.form.has_spread and model.form.shapes and width > 10 * np.exp(central[0, SPREAD]):

@@ -8,8 +8,10 @@ from scipy.stats import qmc
 
 from survest._likelihood._problem import Problem
 from survest._likelihood._rows import weibull_pilot
+from survest._search._composite_starts import composite_starts
+from survest.families._composites import structure_of
 from survest.families._form import FIRST_SHAPE, LOCATION, SPREAD, Form
-from survest.families._parameters import WALL
+from survest.families._parameters import UNIT, WALL
 
 _MOST_STARTS = 64
 
@@ -29,7 +31,9 @@ def starts(problem: Problem) -> Starts:
     """Starts for the family's own coordinates: a grid of shapes, each with a law stretched over the data."""
     small = problem.sketched if problem.design is not None or is_large(problem) else problem
     chart, shapes, (low, high) = small.chart, _shape_grid(small), walls(small)[:, :, None]
-    found = [_spanning(small, shapes, low, high)] if chart.moves_location else []
+    if structure_of(chart.form):
+        return Starts(*composite_starts(problem, small, shapes, np.array([low, high])))
+    found = [_spanning(small, shapes, low, high)] if chart.moves_location or chart.form.placed_slots else []
     if not found or any(chart.form.slots[at] < FIRST_SHAPE for at in chart.bounded):
         found.append(_best_of_cloud(small, 2 * len(shapes) + 2, low, high))
     x = found[0] if len(found) == 1 else np.concatenate(found, axis=1)
@@ -40,6 +44,8 @@ def starts(problem: Problem) -> Starts:
 def is_large(problem: Problem) -> bool:
     """Whether a search on the sketch would save more than it costs, and risks."""
     count, rows = len(_shape_grid(problem)), problem.terms.n_rows
+    if structure_of(problem.form) or problem.form.placed_slots:
+        return problem.batch.size == 1 and rows > 2_000 and problem.form.sketch_cells > 0
     if len(problem.model.predictors) > problem.model.links.stretches_time:  # the sketch leaves those effects out
         return problem.batch.size == 1 and count > 1 and rows > 4_000
     return problem.batch.size == 1 and rows > (30_000 if count == 1 else max(4_000 // count, 500))
@@ -61,9 +67,10 @@ def with_effects(problem: Problem, start: Starts) -> Starts:
 def far_sides(problem: Problem) -> list[tuple[int, float]]:
     """Each coordinate and far value at which the law is that of a limit, as at its wall it is not yet."""
     chart = problem.chart
-    if not chart.is_anchored or (problem.form.has_spread and not chart.anchors_spread):
-        return []
-    sides = [(at, far) for at, index in enumerate(chart.free) for far in problem.form.parameters[index].far]
+    # The location and the spread must run off with most of them, but not with a share.
+    can_follow = chart.is_anchored and chart.anchors_spread == problem.form.has_spread
+    free = [(at, problem.form.parameters[index]) for at, index in enumerate(chart.free)]
+    sides = [(at, far) for at, each in free for far in each.far if can_follow or each.domain is UNIT]
     return [(at, far) for at, far in sides if not chart.bounded or np.isinf(problem.bounds[int(far > 0), :, at]).all()]
 
 
@@ -78,7 +85,7 @@ def room(problem: Problem) -> np.ndarray:
     """How far each of the chart's coordinates may run from 0, by sample. The wall of a shape stands for infinity."""
     chart, outline = problem.chart, problem.outline
     limit = chart.walls.repeat(len(outline.centre), axis=0)
-    if problem.form.shapes and not (chart.is_anchored and chart.anchors_spread):
+    if problem.form.shapes and not (chart.anchors_spread or chart.is_unit_free):
         # A shape must then do the work of the missing coordinate, and may rightly be huge.
         work = 10 / outline.spread * (1 if chart.is_anchored else 1 + abs(outline.centre))
         roomy = (limit == WALL) & np.array([problem.form.parameters[at].domain.high > 1 for at in chart.free], bool)
@@ -119,7 +126,7 @@ def _spanning(problem: Problem, shapes: np.ndarray, low: np.ndarray, high: np.nd
     slope, log_hazard = weibull_pilot(problem.terms.blocks, outline)
     ends = np.array([outline.first, np.maximum(last, outline.first + 0.5 * outline.spread)])
     given = np.concatenate([ends, log_hazard + slope * (ends - outline.last)])
-    shares = np.array([0.0] if chart.moves_spread else [0.0, 0.5, 1.0])
+    shares = np.array([0.0] if chart.moves_spread or not chart.moves_location else [0.0, 0.5, 1.0])
     if chart.bounded:
         shapes = shapes.copy()
         for at, slot in enumerate(chart.slots):

@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from survest._likelihood._barrier import FAINT
 from survest._likelihood._problem import Problem
 from survest._likelihood._rank import redundancy
 from survest._search._climb import Summits, is_flat, is_spike, threshold_axis
-from survest._search._estimates import CONVERGED, FAILED, UNIDENTIFIED, Estimates
+from survest._search._estimates import BOUNDARY, CONVERGED, FAILED, UNIDENTIFIED, Estimates
 from survest._search._global import choose, distinct
 from survest._search._limits import explain_limit, listed, settle_bounds, within_walls
+from survest.families._composites import structure_of
 from survest.families._form import LOCATION
 
 LIKELIHOOD = "likelihood"
@@ -42,6 +44,8 @@ def report(asked: Problem, problem: Problem, summits: Summits, objective: str = 
         results.set_root(jacobian * ~best.held[:, None] @ _deviations(problem, best, flat))
         results.has_error[:] = True
         results.has_error[:, list(problem.fixed)] = False
+        if best.held.any():
+            results.has_error[:, problem.chart.free] &= ~best.held[:, : problem.chart.size]
     if model.form.threshold and problem.chart.moves_location:
         _settle_thresholds(problem, best, results)
 
@@ -62,6 +66,8 @@ def report(asked: Problem, problem: Problem, summits: Summits, objective: str = 
             explain_limit(problem, end, flat[sample], results, sample, objective)
         else:
             results.fail(sample, _impossible(problem))
+    if problem.barrier is not None:
+        _review_barrier(problem, best, results)
     review_design(problem, results)
     if problem.is_robust and objective == LIKELIHOOD:
         _review_clusters(problem, results)
@@ -82,6 +88,19 @@ def _deviations(problem: Problem, best: Summits, flat: np.ndarray) -> np.ndarray
         is_unknown = flat & ((best.axes[:, problem.chart.size :] ** 2).sum(axis=1) > 0.5)
         deviations = deviations + 100 * best.axes * is_unknown[:, None]
     return deviations
+
+
+def _review_barrier(problem: Problem, best: Summits, results: Estimates) -> None:
+    """The barrier is too faint to matter, unless the fit presses against it."""
+    samples = np.arange(len(best.x))
+    force = problem.softened(2 * FAINT)(best.x, samples)[1] - problem(best.x, samples)[1]
+    for sample in np.flatnonzero((abs(force).max(axis=1, initial=0.0) > 1e-3) & (results.status != FAILED)):
+        results.has_error[sample, : len(problem.form.slots)] = False
+        message = (
+            "At the plain maximum the survival curve would rise, so this is the best fit whose curve does not. Its "
+            "hazard touches 0, so the family's parameters have no standard errors, and those of predictions are rough."
+        )
+        results.say(sample, f"{message} {problem.form.advice}", BOUNDARY)
 
 
 def review_design(problem: Problem, results: Estimates) -> None:
@@ -123,7 +142,8 @@ def _review_clusters(problem: Problem, results: Estimates) -> None:
 def _impossible(problem: Problem) -> str:
     given = " and ".join(f"`{name}`" for name in ("fixed", "bounds") if getattr(problem.model, name))
     cure = f"Check the values in {given}." if given else "Try another family, or another unit of time."
-    return f"No estimate exists: every {problem.form.name} law that was tried makes some row impossible. {cure}"
+    fault = "makes some row impossible" + " or is spurious" * bool(structure_of(problem.form))
+    return f"No estimate exists: every {problem.form.name} law that was tried {fault}. {cure}"
 
 
 def _settle_thresholds(problem: Problem, best: Summits, results: Estimates) -> None:

@@ -12,7 +12,6 @@ from sklearn.base import BaseEstimator
 from survest import censoring, families, methods
 from survest.families import Family, get_family
 from survest.families._family import form_of
-from survest.families._transforms import Transform, construction
 
 _CLASSES = {name: getattr(module, name) for module in (censoring, families, methods) for name in module.__all__}
 _CLASSES = {
@@ -52,7 +51,7 @@ def encode(value: Any, other: Callable[[Any], Any]) -> Any:
     if isinstance(value, Family) and (entry := form_of(value).catalogue_entry):
         return {"family": list(entry)}
     if _CLASSES.get(kind.__name__) is kind:
-        arguments = construction(value) if isinstance(value, Transform) else _arguments(value)
+        arguments = form_of(value).arguments if isinstance(value, Family) else _arguments(value)
         return {"object": [kind.__name__, each(arguments)]}
     scipy_name = getattr(getattr(value, "dist", None), "name", None)
     if scipy_name in _SCIPY and type(value.dist) is type(_SCIPY[scipy_name]):

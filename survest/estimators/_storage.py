@@ -10,6 +10,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator
 
 from survest.estimators._plain import decode, encode
@@ -143,6 +144,8 @@ def to_json(model: Stored) -> str:
     def other(value: Any) -> Any:
         if isinstance(value, Family):
             return {"own_family": [value.name, list(value.parameter_names), _fingerprint(value)]}
+        if isinstance(value, pd.Series | pd.Index | range | np.ndarray):  # such as knots, or a list of columns
+            return encode(list(value), other)
         raise ValueError(f"JSON cannot hold {value!r}, which is not part of survest. Use pickle or joblib.")
 
     return json.dumps(_record(model, other), allow_nan=False)

@@ -38,11 +38,13 @@ def _standard(law: Curves, start: np.ndarray, end: np.ndarray) -> np.ndarray:
     between = (np.logaddexp(a + _SHARES.log_sf, b + _SHARES.log_cdf) for a, b in zip(first, limit, strict=True))
     knots = np.fmax.accumulate(np.fmax(law._invert(Tails.balanced(*between)), start), axis=1)
     is_open = end == np.inf
+    pivot = np.nan_to_num(np.minimum(knots[:, 12:13], end), neginf=0.0, posinf=0.0)  # near the median: the unit of sums
+    if (marks := law._landmarks()).size:
+        marks = np.fmin(np.fmax(marks.reshape(-1, marks.shape[-1]), knots[:, :1]), knots[:, -2:-1])
+        knots = np.sort(np.hstack([knots, marks]), axis=1)
     knots = np.minimum(knots, end)
     knots = np.hstack([knots, np.where(is_open, knots[:, -1:], end)])
     log_sf = law._logs(knots, "log_sf")[0] - first.log_sf
-
-    pivot = np.nan_to_num(knots[:, 12:13], neginf=0.0, posinf=0.0)  # near the median: the unit in which to add up
     knots, start = knots - pivot, start - pivot
 
     # A panel is a rectangle, which is exact however wide, and the part of the curve above it.

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from survest._numerics import _loggamma
+from survest._numerics import _logf, _loggamma
 from survest._numerics._derivatives import LOG_ROOT_TWO_PI
 from survest._numerics._graph import Value
 from survest._numerics._logspace import (
     LOG_HALF,
     exp_remainder,
+    log1mexp,
     log_add,
     log_expm1_exp,
     log_exprel,
@@ -20,7 +21,7 @@ from survest._numerics._logspace import (
 )
 from survest.families._family import Family
 from survest.families._law import Law, Tails, normal_log_hazard, normal_quantile
-from survest.families._parameters import REAL, Parameter, exponent, rate, scale
+from survest.families._parameters import REAL, WALL, Parameter, exponent, rate, scale
 
 
 class Builtin(Family):
@@ -120,9 +121,9 @@ def _log_gamma_law(w: Value, lam: Value, log_slope: Value) -> Law:
     return Law(*tails, *(each + log_slope for each in rates))
 
 
-def _rough_log_gamma_quantile(tails: Tails, lam: Value) -> Value:
-    """Right at λ = 0 (normal) and as λ → ±∞ (exponential), and increasing in between."""
-    root = np.hypot(1, lam)
+def _rough_log_gamma_quantile(tails: Tails, lam: Value, p: Value = 0.0) -> Value:
+    """Right at λ = 0 (normal) and as λ → ±∞ (exponential), and increasing in between. With p, for the log-F law."""
+    root = np.sqrt(1 + lam * lam + 2 * p)
     exponential = 0.5 * ((root + lam) * tails.log_cdf - (root - lam) * tails.log_sf)
     return (normal_quantile(tails) + (root - 1) * exponential) / root
 
@@ -142,6 +143,23 @@ class GeneralizedGamma(Builtin):
 
     def _quantile(self, tails: Tails, *shapes: Value) -> Value:
         return self._solve(tails, self._rough_quantile(tails, *shapes), *shapes)
+
+
+class GeneralizedF(GeneralizedGamma):
+    _parameters = (
+        Parameter("mu", REAL, "location"),
+        Parameter("sigma", role="spread"),
+        Parameter("q", REAL, starts=(0.0, -1.2, 1.2), wall=5.0),
+        Parameter("p", starts=(-WALL, 0.0, 3.0)),
+    )
+
+    def _law(self, z: Value, *shapes: Value) -> Law:
+        q, p = np.sinh(shapes[0]), np.exp(shapes[1])
+        tails = _logf.log_survival(-z, -q, p), _logf.log_survival(z, q, p)
+        return Law(*tails, _logf.log_density(z, q, p), _logf.log_hazard(z, q, p), _logf.log_hazard(-z, -q, p))
+
+    def _rough_quantile(self, tails: Tails, *shapes: Value) -> Value:
+        return _rough_log_gamma_quantile(tails, np.sinh(shapes[0]), np.exp(shapes[1]))
 
 
 class Gamma(GeneralizedGamma):
@@ -288,3 +306,51 @@ class GeneralizedHalfNormal(Builtin):
 
 class HalfNormal(GeneralizedHalfNormal):
     _parameters = (scale(),)
+
+
+class BirnbaumSaunders(Builtin):
+    _parameters = (Parameter("shape", starts=(0.0, -2.0, 2.0)), scale())
+
+    def _law(self, z: Value, *shapes: Value) -> Law:
+        law = Law.normal(2 * np.sinh(0.5 * z) * np.exp(-shapes[0]))
+        log_slope = log_add(0.5 * z, -0.5 * z) + LOG_HALF - shapes[0]
+        return Law(*law.tails, *(each + log_slope for each in law[2:]))
+
+    def _quantile(self, tails: Tails, *shapes: Value) -> Value:
+        return 2 * np.arcsinh(0.5 * np.exp(shapes[0]) * normal_quantile(tails))
+
+
+class InverseGaussian(Builtin):
+    """With R as Mills' ratio, F = φ(a)·(R(−a) + R(b)) and S = φ(a)·(R(a) − R(b)). The coordinate is log(shape/mean)."""
+
+    _parameters = (scale("mean"), Parameter("shape", starts=(0.0, -4.0, 4.0)))
+
+    def _law(self, z: Value, *shapes: Value) -> Law:
+        log_half_gap, middle = 0.5 * (shapes[0] - z), np.exp(0.5 * (shapes[0] + z))
+        a, b = 2 * np.exp(0.5 * shapes[0]) * np.sinh(0.5 * z), middle + np.exp(log_half_gap)
+        normal, at_b = Law.normal(a), normal_log_hazard(b)
+        # Where a and b are close, the difference of their ratios is its slope in the middle.
+        series = (1 - 2 / middle**2 + 10 / middle**4) / middle
+        slope = np.where(middle > 100, series, np.exp(normal_log_hazard(middle)) - middle)
+        is_close = np.exp(log_half_gap) < 1e-5 * (1 + middle)
+        close = log_half_gap - LOG_HALF + np.log(slope)
+        late = np.where(is_close, log_failed(close), log1mexp(normal.log_hazard - at_b))
+        early = softplus(normal.log_reverse_hazard - at_b)
+        tails = Tails.balanced(normal.log_cdf + early, normal.log_sf + late)
+        rates = normal.log_pdf, normal.log_hazard - late, normal.log_reverse_hazard - early
+        return Law(*tails, *(each + log_half_gap for each in rates))
+
+    def _rough_quantile(self, tails: Tails, *shapes: Value) -> Value:
+        """F is Φ(a) for a large shape, and twice that for a small one."""
+        log_excess = -softplus(0.5 * shapes[0])
+        normal = Tails(tails.log_cdf - softplus(log_excess), log_add(log_excess, tails.log_sf) - softplus(log_excess))
+        return 2 * np.arcsinh(0.5 * np.exp(-0.5 * shapes[0]) * normal_quantile(normal))
+
+    def _quantile(self, tails: Tails, *shapes: Value) -> Value:
+        return self._solve(tails, self._rough_quantile(tails, *shapes), *shapes)
+
+    def _to_raw(self, linked: Sequence[Value]) -> list[Value]:
+        return [linked[0], 0.0, linked[1] - linked[0]]
+
+    def _to_linked(self, raw: Sequence[Value]) -> list[Value]:
+        return [raw[0], raw[2] + raw[0]]

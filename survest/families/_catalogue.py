@@ -4,8 +4,11 @@ from collections.abc import Callable
 from functools import partial
 
 from survest.families import _baselines as base
+from survest.families._composites import FirstOf, Mixture, Shifted
 from survest.families._family import Family
+from survest.families._piecewise import PiecewiseExponential
 from survest.families._registry import get_family, list_families, register
+from survest.families._spline import Spline
 from survest.families._transforms import (
     Cure,
     Exponentiated,
@@ -62,6 +65,14 @@ _CATALOGUE: dict[str, Callable[..., Family]] = {
     "inverse_chen": partial(Inverse, "chen"),
     "inverse_gompertz": partial(Inverse, base.ProperGompertz()),
     "inverse_burr12": partial(Inverse, "burr12"),
+    "spline": Spline,
+    "piecewise_exponential": PiecewiseExponential,
+    "generalized_f": base.GeneralizedF,
+    "inverse_gaussian": base.InverseGaussian,
+    "birnbaum_saunders": base.BirnbaumSaunders,
+    **{f"{name}_mixture": partial(Mixture, name, name) for name in ("weibull", "lognormal")},
+    "weibull_two_modes": partial(FirstOf, "weibull", "weibull"),
+    **{f"shifted_{name}": partial(Shifted, name) for name in ("weibull", "lognormal", "gamma")},
 }
 _ALIASES = {
     "IW": "inverse_weibull",

@@ -50,6 +50,10 @@ class Curves:
         """The tails at infinity."""
         raise NotImplementedError
 
+    def _landmarks(self) -> np.ndarray:
+        """Log times, along a last axis, at which the law has a kink or changes its character."""
+        return np.empty(0)
+
     def _invert(self, tails: Tails, guess: Any = 0.0) -> np.ndarray:
         def logit_and_slope(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             law = Law(*self._logs(y, *Law._fields))

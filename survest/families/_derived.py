@@ -57,6 +57,9 @@ class Averaged(Distribution):
         heaviest = self._part(int(self._weights.argmax()))
         return super()._invert(tails, heaviest._log_quantile(tails))
 
+    def _landmarks(self) -> np.ndarray:
+        return self._part(int(self._weights.argmax()))._landmarks()
+
     def _part(self, index: Any) -> Distribution:
         return self._parts[index]
 

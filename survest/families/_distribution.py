@@ -45,7 +45,8 @@ class Distribution(Curves):
         inner = np.unique(inner[np.isfinite(inner)])
         gaps = np.diff(inner)
         below, above = (np.geomspace(max(gap, 1e-6 * gaps.max()) / 15, 1e3 * gaps.max(), 45) for gap in gaps[[0, -1]])
-        return np.concatenate([inner[0] - below[::-1], inner, inner[-1] + above])
+        marks = (marks := self._landmarks())[(marks > inner[0]) & (marks < inner[-1])]
+        return np.concatenate([inner[0] - below[::-1], np.union1d(inner, marks), inner[-1] + above])
 
     @quiet
     def _log_integral(
@@ -221,6 +222,9 @@ class OrderStatistic(Distribution):
     def _limit(self) -> Tails:
         return self._tails(self._base._limit())
 
+    def _landmarks(self) -> np.ndarray:
+        return self._base._landmarks()
+
     def _invert(self, tails: Tails, guess: Any = 0.0) -> np.ndarray:
         (below, above), (cdf, sf) = self._ranks, np.exp(tails)
         base = np.log(special.betaincinv(below, above, cdf)), np.log(special.betaincinv(above, below, sf))
@@ -243,6 +247,9 @@ class Member(Distribution):
     def _limit(self) -> Tails:
         log_cdf, log_sf = np.moveaxis(self._family._form.at_infinity(*self._raw)[0], -1, 0)
         return Tails(log_cdf, np.where(log_sf < -0.1 * FAR, -np.inf, log_sf))
+
+    def _landmarks(self) -> np.ndarray:
+        return self._family._form.cuts(*self._raw)[0]
 
     def _invert(self, tails: Tails, guess: Any = 0.0) -> np.ndarray:
         y = self._family._form.log_quantile(*self._raw, *tails)[0][..., 0]

@@ -13,7 +13,7 @@ from survest._numerics._graph import Expr, Value
 from survest._numerics._logspace import log1mexp
 from survest.exceptions import _unknown_name
 from survest.families._distribution import Distribution, Member
-from survest.families._form import Form
+from survest.families._form import FIRST_SHAPE, Form
 from survest.families._law import Law, Tails, numeric_inverse
 from survest.families._parameters import REAL, UNIT, Parameter, exponent, scale
 
@@ -58,6 +58,9 @@ class Family:
     _percentile_pairs: Any = None  # published probabilities for two-percentile estimates of location and spread
     _hazard_factor: int | None = None  # the parameter that multiplies the hazard, if one does
     _threshold = 0  # 1 if the support starts at z = 0, and −1 if it ends there
+    _sketch_cells = 40  # in which to summarise a large sample; 0 if the density jumps, so that no summary will do
+    _advice = "Choose a simpler family, or hold a parameter with `fixed`."  # for a fit at a limit
+    _objection: str | None = None  # why the family cannot be fitted, if it cannot
 
     def log_survival(self, x: Any, **shapes: Any) -> Any:
         """log S, at the standardised time x. Override this or `log_cdf`."""
@@ -86,6 +89,10 @@ class Family:
         linked = [each.domain.link(given[each.name]) for each in self._form.parameters]
         with np.errstate(all="ignore"):
             raw = np.array(self._form.to_raw(linked), dtype=float)
+            if not all(each > -1e-9 for each in self._form.margins(*raw[FIRST_SHAPE:])):
+                raise ValueError(
+                    f"With these parameters the survival curve of {self.name} would rise, so it is no law."
+                )
         return Member(self, raw, {name: given[name] for name in names})
 
     def __repr__(self) -> str:
@@ -172,6 +179,40 @@ class Family:
     def _placed_values(self) -> list[float]:
         """The linked values of the placed parameters."""
         return []
+
+    def _placed_on(self, sample: Any) -> tuple[Family, str]:
+        """The family with those parameters placed on a `Sample`, and anything to say about it."""
+        placed = {name: each._placed_on(sample) for name, each in self._arguments.items() if isinstance(each, Family)}
+        if all(family is self._arguments[name] for name, (family, _) in placed.items()):
+            return self, ""
+        arguments = self._arguments | {name: family for name, (family, _) in placed.items()}
+        return type(self)(**arguments), " ".join(note for _, note in placed.values()).strip()
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        """Of a family that is made from others."""
+        return {}
+
+    @property
+    def _core(self) -> Family:
+        """The family inside any transforms. Its coordinates come first, and it answers the next four questions."""
+        return self
+
+    def _margins(self, *shapes: Value) -> list[Value]:
+        """Concave functions that are all positive just where the formula is a law."""
+        return []
+
+    def _mended(self, *shapes: Value) -> list[Value]:
+        """The same shapes, or where they are no law, near ones that are."""
+        return list(shapes)
+
+    def _landmarks(self, *shapes: Value) -> list[Value]:
+        """The z's at which a quadrature should cut, besides the quantiles."""
+        return []
+
+    def _spanned(self, shapes: Sequence[Value], ends: Sequence[Value], tails: Sequence[Tails]) -> list[Value] | None:
+        """For a family with no scale, if it can tell: shapes that give about these tails at two log times."""
+        return None
 
     def _absorbed(self, effect: str, raw: Sequence[Value], eta: Value) -> list[Value] | None:
         """The member that an effect on "hazard", "odds" or "probit" makes of this one, if it is always a member."""

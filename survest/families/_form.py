@@ -27,7 +27,7 @@ class Form:
     """
 
     def __init__(self, family: Any) -> None:
-        self._family, everything = family, family._parameters
+        self.family, everything = family, family._parameters
         self.law: Callable[..., Law] = family._law
         self.quantile: Callable[..., Value] = family._quantile
         self.rough_quantile: Callable[..., Value] = family._rough_quantile
@@ -35,6 +35,10 @@ class Form:
         self.absorbed: Callable[[str, Sequence[Value], Value], list[Value] | None] = family._absorbed
         self.threshold: int = family._threshold
         self.percentile_pairs: Any = family._percentile_pairs
+        self.core: Any = family._core
+        self.objection: str | None = family._objection
+        self.advice: str = self.core._advice
+        self.sketch_cells: int = self.core._sketch_cells
 
         self.shapes: list[Parameter] = [each for each in everything if each.role == "shape"]
         self.n_raw = FIRST_SHAPE + len(self.shapes)
@@ -53,11 +57,16 @@ class Form:
 
     @property
     def name(self) -> str:
-        return self._family.name
+        return self.family.name
 
     @property
     def catalogue_entry(self) -> tuple[str, dict[str, Any]] | None:
-        return self._family._catalogue_entry
+        return self.family._catalogue_entry
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Those that make a transform or a composite again."""
+        return self.family._arguments
 
     @property
     def can_be_cured(self) -> bool:
@@ -69,6 +78,17 @@ class Form:
         raw = self.to_raw([0.0] * len(self.slots)) if self.placed_slots else []
         return [raw[slot] for slot in self.placed_slots]
 
+    @property
+    def is_placed(self) -> bool:
+        """Whether every placed parameter has its value."""
+        try:
+            return len(self.placed) == len(self.placed_slots)
+        except ValueError:
+            return False
+
+    def placed_on(self, sample: Any) -> tuple[Any, str]:
+        return self.family._placed_on(sample)
+
     def cached(self, key: Any, make: Callable[[], Any]) -> Any:
         """What depends on the formulas alone is made once."""
         if key not in self._traced:
@@ -77,18 +97,18 @@ class Form:
         return self._traced[key]
 
     def to_linked(self, raw: Sequence[Value]) -> list[Value]:
-        return self._unplaced(self._family._to_linked(raw))
+        return self._unplaced(self.family._to_linked(raw))
 
     def to_raw(self, linked: Sequence[Value], like: Sequence[Value] | None = None) -> list[Value]:
         """Placed parameters are the family's own; a formula that is traced must take them from a point `like` it."""
         if not self.placed_slots:
-            return self._family._to_raw(linked)
+            return self.family._to_raw(linked)
         if like is None:
-            placed = iter(self._family._placed_values())
+            placed = iter(self.family._placed_values())
         else:
-            placed = (u for u, hidden in zip(self._family._to_linked(like), self._is_placed, strict=True) if hidden)
+            placed = (u for u, hidden in zip(self.family._to_linked(like), self._is_placed, strict=True) if hidden)
         given = iter(linked)
-        raw = self._family._to_raw([next(placed if hidden else given) for hidden in self._is_placed])
+        raw = self.family._to_raw([next(placed if hidden else given) for hidden in self._is_placed])
         return [each if like is None or slot not in self.placed_slots else like[slot] for slot, each in enumerate(raw)]
 
     def values(self, raw: Any) -> list[Value]:
@@ -100,12 +120,53 @@ class Form:
         reach = self.reach(*shapes)
         return self.rough_quantile(share.within(reach) if reach else share, *shapes)
 
+    def _of_core(self, shapes: Sequence[Value]) -> Sequence[Value]:
+        return shapes[: len(self.core._form.shapes)]
+
+    def margins(self, *shapes: Value) -> list[Value]:
+        return self.core._margins(*self._of_core(shapes))
+
+    def mended(self, *shapes: Value) -> list[Value]:
+        return [*(own := self.core._mended(*self._of_core(shapes))), *shapes[len(own) :]]
+
+    def landmarks(self, raw: Sequence[Value]) -> list[Value]:
+        """In log time."""
+        return [_in_log_time(raw, z) for z in self.core._landmarks(*self._of_core(raw[FIRST_SHAPE:]))]
+
+    def law_at(self, raw: Sequence[Value], y: Value) -> Law:
+        """The law of log T."""
+        law = self.law((y - raw[LOCATION]) * np.exp(-raw[SPREAD]), *raw[FIRST_SHAPE:])
+        return Law(*law.tails, *(each - raw[SPREAD] for each in law[2:]))
+
+    def log_time(self, raw: Sequence[Value], tails: Tails) -> Value:
+        return _in_log_time(raw, self.quantile(tails, *raw[FIRST_SHAPE:]))
+
+    def rough_log_time(self, raw: Sequence[Value], share: Tails) -> Value:
+        return _in_log_time(raw, self.quantile_of_failures(share, *raw[FIRST_SHAPE:]))
+
+    def spanned(self, raw: Sequence[Value], ends: Sequence[Value], tails: Sequence[Tails], share: Value) -> list[Value]:
+        """The point, moved so that its law has these tails at two log times.
+
+        Given a share, its spread stays, and it can meet only one of them: the first at 0, and the last at 1.
+        """
+        _, log_spread, *shapes = raw
+        if own := self.core._spanned(self._of_core(shapes), ends, tails):
+            return [0.0, 0.0, *own, *shapes[len(own) :]]
+        (first, last), (low, high) = ends, (self.quantile_of_failures(each, *shapes) for each in tails)
+        if share is None:
+            log_spread, share = np.log((last - first) / (high - low)), 0.0
+        location = (1 - share) * (first - np.exp(log_spread) * low) + share * (last - np.exp(log_spread) * high)
+        return [location if self.has_scale else 0.0, log_spread, *shapes]
+
+    def _mended_point(self, raw: Sequence[Value]) -> list[Value]:
+        return [*raw[:FIRST_SHAPE], *self.mended(*raw[FIRST_SHAPE:])]
+
     def in_log_time(self, *fields: str) -> Smooth:
         """Fields of the law of log T, as a function of `raw` and of log t."""
 
-        def formulas(location: Value, log_spread: Value, *rest: Value) -> list[Value]:
-            law = self.law((rest[-1] - location) * np.exp(-log_spread), *rest[:-1])
-            return [getattr(law, field) - (log_spread if field in Law.RATES else 0.0) for field in fields]
+        def formulas(*given: Value) -> list[Value]:
+            law = self.law_at(self._mended_point(given[:-1]), given[-1])
+            return [getattr(law, field) for field in fields]
 
         return self.cached(fields, lambda: Smooth(formulas, self.n_raw, 1))
 
@@ -113,8 +174,8 @@ class Form:
     def log_quantile(self) -> Smooth:
         """log t, as a function of `raw` and of the two log tails."""
 
-        def formulas(location: Value, log_spread: Value, *rest: Value) -> list[Value]:
-            return [location + np.exp(log_spread) * self.quantile(Tails(*rest[-2:]), *rest[:-2])]
+        def formulas(*given: Value) -> list[Value]:
+            return [self.log_time(self._mended_point(given[:-2]), Tails(*given[-2:]))]
 
         return self.cached("quantile", lambda: Smooth(formulas, self.n_raw, 2))
 
@@ -126,6 +187,11 @@ class Form:
             return self.reach(*raw[FIRST_SHAPE:]) or Tails(0.0, -np.inf)
 
         return self.cached("infinity", lambda: Smooth(formulas, self.n_raw))
+
+    @property
+    def cuts(self) -> Smooth:
+        """The `landmarks`, as a function of `raw`."""
+        return self.cached("cuts", lambda: Smooth(lambda *raw: self.landmarks(raw), self.n_raw))
 
     @property
     def linked_map(self) -> Smooth:
@@ -152,7 +218,12 @@ class Form:
         checked = {}
         for index, value in self.by_position(named).items():
             name, domain, *_ = self.parameters[index]
-            if not (isinstance(value, int | float | np.number) and domain.low < value < domain.high):
+            is_number = isinstance(value, int | float | np.number)
+            if not (is_number and (domain.low < value < domain.high or (domain.holds_low and value == domain.low))):
                 raise ValueError(f"The parameter {name} must be {domain.description}, not {value!r}.")
             checked[name] = float(value)
         return checked
+
+
+def _in_log_time(raw: Sequence[Value], z: Value) -> Value:
+    return raw[LOCATION] + np.exp(raw[SPREAD]) * z

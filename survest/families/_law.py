@@ -65,8 +65,6 @@ class Law(NamedTuple):
     log_hazard: Value
     log_reverse_hazard: Value
 
-    RATES = ("log_pdf", "log_hazard", "log_reverse_hazard")  # type: ignore[misc]
-
     @classmethod
     def of(cls, tails: Tails, log_pdf: Value) -> Law:
         return cls(*tails, log_pdf, log_pdf - tails.log_sf, log_pdf - tails.log_cdf)

@@ -1,6 +1,7 @@
 """How a public parameter is tied to an unbounded coordinate."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import count
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ class Domain(NamedTuple):
     unlink: Callable[[Value], Value]
     log_slope: Callable[[Value], Value]  # of `unlink`
     description: str
+    holds_low: bool = False
 
     @property
     def sign(self) -> float:
@@ -40,6 +42,9 @@ UNIT = Domain(
 # How far a shape coordinate may run. A parameter that nears 1 is then 1 − 2⁻⁵⁰, which a float still holds exactly.
 WALL = 50 * float(np.log(2))
 FAR = 1e7  # stands for infinity where the law at a wall is not yet that of the limit
+NON_NEGATIVE = POSITIVE._replace(
+    link=lambda v: np.log(v, out=np.full(np.shape(v), -FAR), where=v != 0)[()], description="0 or more", holds_low=True
+)
 WIDE = (0.0, -2.0, 2.0, -5.0, 5.0, -12.0, 12.0)  # starts for a shape that changes the law slowly
 
 
@@ -54,6 +59,7 @@ class Parameter(NamedTuple):
     wall: float = WALL
     far: tuple[float, ...] = ()  # such limits of this coordinate, as ±FAR
     placed: bool = False  # set from the data before a fit, as a knot is, and hidden from users
+    mixed: bool = False  # a linear function of the coordinates of all such parameters, and not of its own alone
 
     @property
     def _moves_by_ratios(self) -> bool:
@@ -65,6 +71,15 @@ class Parameter(NamedTuple):
 
     def linked(self, coordinate: Value) -> Value:
         return np.sinh(coordinate) if self._moves_by_ratios else coordinate / self.sign
+
+
+def renamed(parameters: Sequence[Parameter]) -> tuple[Parameter, ...]:
+    """A repeated name gets _2, _3, …"""
+    named: dict[str, Parameter] = {}
+    for each in parameters:
+        name = next(name for n in count(1) if (name := each.name if n == 1 else f"{each.name}_{n}") not in named)
+        named[name] = each._replace(name=name)
+    return tuple(named.values())
 
 
 def scale(name: str = "scale") -> Parameter:

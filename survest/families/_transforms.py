@@ -2,15 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from itertools import count
 from typing import Any, NamedTuple
 
-from survest._numerics._graph import Value
+from survest._numerics._graph import Value, symbols
 from survest._numerics._logspace import LOG_HALF, softplus
 from survest.exceptions import _unknown_name
 from survest.families._family import Family
 from survest.families._law import Law, Tails
-from survest.families._parameters import FAR, REAL, UNIT, WALL, WIDE, Parameter
+from survest.families._parameters import FAR, REAL, UNIT, WALL, WIDE, Parameter, renamed
 from survest.families._registry import get_family
 from survest.families._series import Series, get_series
 from survest.families._warps import (
@@ -46,12 +45,19 @@ class Transform(Family):
 
     @cached_property
     def _parameters(self) -> tuple[Parameter, ...]:
-        parameters = list(self._base._parameters)
-        for each in self._added:
-            taken = {other.name for other in parameters}
-            names = (each.name if n == 1 else f"{each.name}_{n}" for n in count(1))
-            parameters.append(each._replace(name=next(name for name in names if name not in taken)))
-        return tuple(parameters)
+        return renamed([*self._base._parameters, *self._added])
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        return {"base": self._base} | self._options
+
+    @property
+    def _core(self) -> Family:
+        return self._base._core
+
+    @property
+    def _objection(self) -> str | None:  # type: ignore[override]
+        return self._base._objection
 
     def _split(self, values: Sequence[Value]) -> tuple[Sequence[Value], Sequence[Value]]:
         """The base's values, and the added ones."""
@@ -136,6 +142,17 @@ class Inverse(Transform):
     @property
     def _threshold(self) -> int:  # type: ignore[override]
         return -self._base._threshold
+
+    @property
+    def _core(self) -> Family:
+        return self
+
+    @property
+    def _objection(self) -> str | None:  # type: ignore[override]
+        base = self._base._form
+        if base.landmarks(symbols(base.n_raw)):
+            return f"{base.name} is fitted by its own knots or parts, which Inverse hides; fit it to 1/t instead"
+        return None
 
     def _to_raw(self, linked: Sequence[Value]) -> list[Value]:
         location, *rest = self._base._to_raw(linked)
@@ -240,11 +257,6 @@ def count_of(family: Family) -> Count | None:
     if not isinstance(family, Compound):
         return None
     return Count(family._count, family._component, isinstance(family, PowerSeries) and family._added[0].domain.low < 0)
-
-
-def construction(family: Transform) -> dict[str, Any]:
-    """The arguments that make a transform again."""
-    return {"base": family._base} | family._options
 
 
 class PowerSeries(Compound):

@@ -198,7 +198,7 @@ def test_a_sketched_search_ends_at_the_exact_maximum(family, kind, monkeypatch):
         kind, stats.burr12(3, 0.8).rvs(40_000 if family == "lognormal" else 4000, random_state=random), random
     )
     sketched = quiet_fit(family, data)
-    for module in (_starts, _search):
+    for module in (_starts, _global):
         monkeypatch.setattr(module, "is_large", lambda problem: False)
     assert sketched.log_likelihood_ == pytest.approx(quiet_fit(family, data).log_likelihood_, abs=1e-6)
 
