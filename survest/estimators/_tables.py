@@ -76,7 +76,8 @@ class Summary:
         if style not in (None, "ascii", "html", "latex"):
             raise _unknown_name("style", style, ("ascii", "html", "latex"))
         if style == "latex":
-            print(as_latex(self.table.reset_index(names=""), self.decimals))
+            flat = self.table.reset_index(names=[""] * self.table.index.nlevels, allow_duplicates=True)
+            print(as_latex(flat, self.decimals))
         elif style == "html":
             print(self._repr_html_())
         elif style is None and "IPython" in sys.modules and sys.modules["IPython"].get_ipython():
