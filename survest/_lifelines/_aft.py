@@ -1,5 +1,6 @@
 """lifelines' three accelerated failure time fitters."""
 
+# mypy: disable-error-code="override"
 from __future__ import annotations
 
 from typing import Any, Self
@@ -189,7 +190,7 @@ class WeibullAFTFitter(_AFTFitter, ProportionalHazardMixin):
     >>> from lifelines.datasets import load_rossi
     >>> model = WeibullAFTFitter().fit(load_rossi(), "week", "arrest", formula="fin + age")
     >>> model.params_["lambda_"].round(3).to_dict()
-    {'Intercept': ...}
+    {'Intercept': 3.473, 'fin': 0.239, 'age': 0.052}
     """
 
     family, _names = "weibull", ["lambda_", "rho_"]

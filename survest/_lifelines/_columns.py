@@ -13,6 +13,8 @@ from survest.data import Lifetimes
 from survest.data._frames import as_frame, column, column_names
 from survest.data._lifetimes import columns_of, left_censored, trusted
 
+_READERS: dict[str, Any] = {"right": Lifetimes, "left": left_censored, "interval": interval_censored}
+
 
 class Columns(NamedTuple):
     """The kind of censoring, and the columns of the outcome."""
@@ -43,10 +45,11 @@ class Columns(NamedTuple):
             column(df, self.named[role], role) if role in self.named else None
             for role in ("event_col", "entry_col", "weights_col")
         )
-        if self.censoring == "right":
-            data = Lifetimes(bounds[0], event, entry=entry, weights=weights)
-        else:
-            data = (left_censored if self.censoring == "left" else interval_censored)(*bounds, event, entry, weights)  # type: ignore[operator]
+        try:
+            data = _READERS[self.censoring](*bounds, event, entry=entry, weights=weights)
+        except ValueError as error:
+            named = ", ".join(f"{role}={name!r}" for role, name in self.named.items())
+            raise type(error)(f"With {named}: {error}") from None
         if robust and (data.weights % 1).any():  # these are sampling weights, so a row is one unit
             return trusted(**columns_of(data)._replace(clusters=np.arange(len(data)))._asdict())
         return data

@@ -15,6 +15,7 @@ from lifelines.fitters.mixins import SplineFitterMixin
 from survest._lifelines import _named
 from survest._lifelines._fitter import Bounds, LifetimeFitter
 from survest.data import _checks
+from survest.estimators._tables import Summary
 from survest.estimators._univariate import recipe_of
 from survest.families import Cure, Family, get_family
 from survest.methods._method import Method
@@ -63,6 +64,12 @@ class _Renamed(_named._NamedFitter):
         """Of a table whose first rows are the parameters."""
         rest = np.arange(len(self._order), len(table))
         return table.set_axis([*self._parameter_labels, *table.index[rest]]).iloc[np.r_[self._order, rest]]
+
+    def _report(self, table: Any, decimals: int) -> Summary:
+        tested = zip(self._fitted_parameter_names, self._compare_to_values, strict=True)
+        report = super()._report(table, decimals)
+        report.heading["hypothesis"] = ", ".join(f"{name} != {value:g}" for name, value in tested)
+        return report
 
     params_, summary = (property(_renaming(getattr(LifetimeFitter, name).fget)) for name in ("params_", "summary"))
     confidence_intervals = _renaming(LifetimeFitter.confidence_intervals)

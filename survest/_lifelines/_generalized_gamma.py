@@ -1,5 +1,6 @@
 """lifelines' generalized gamma regression, whose signatures are not those of its other three."""
 
+# mypy: disable-error-code="override"
 from __future__ import annotations
 
 from collections.abc import Mapping

@@ -113,7 +113,7 @@ def _as_values(found: Estimates, model: Model, regressors: Regressors) -> Estima
     raw[:k] = form.to_raw(list(raw[:k]), [0.0] * k)
     root[:k] = np.linalg.solve(form.linked_map(*raw[:k], order=1)[1], root[:k])
 
-    results = Estimates.failed(model, found.message)
+    results = Estimates.failed(model, found.message.tolist())
     results.raw[0], results.values[0] = raw, model.values(raw)
     results.set_root(root[None])
     results.has_error[0, places], results.runaway[0, places] = found.has_error[0, k:], found.runaway[0, k:]

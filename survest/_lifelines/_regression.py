@@ -45,7 +45,8 @@ class LifelinesRegression(Results):
 
     family: str
     _names: list[str]  # in the family's order
-    random_state = label = None
+    label: str | None = None
+    random_state = None
     _parameter_constraints = {
         "alpha": [ALPHA],
         "penalizer": [Interval(Real, 0, None, closed="left"), "array-like"],
@@ -81,9 +82,7 @@ class LifelinesRegression(Results):
         else:
             fit = fit_by(Recipe(model, MLE()), data, matrix[:, regressors.kept], None)
         if not robust and (data.weights % 1).any():
-            fit.estimates.say(
-                0, "The errors take the weights as counts. If they are sampling weights, set robust=True."
-            )
+            fit.estimates.say(0, "The errors take the weights as counts. For sampling weights, set robust=True.")
         index = None if df.index.identical(pd.RangeIndex(len(df))) else df.index
         timeline = as_timeline(given["timeline"])
         self._adopt(fit, {"columns": columns, "regressors": regressors, "timeline": timeline, "index": index})

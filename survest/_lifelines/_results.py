@@ -55,16 +55,17 @@ class Results(Predicting, ParametricRegressionFitter):
     """The options of the fit hold its `Columns` and its `Regressors`."""
 
     penalizer: Any
+    _options = property(lambda self: self._fitted and self._fit_options)
     _central_values = property(lambda self: self._regressors.typical_row())
     _compare_to_values = property(lambda self: np.zeros(len(self.params_)))
 
     @property
     def _columns(self) -> Columns:
-        return self._fitted and self._fit_options["columns"]
+        return self._options["columns"]
 
     @property
     def _regressors(self) -> Regressors:
-        return self._fitted and self._fit_options["regressors"]
+        return self._options["regressors"]
 
     @quiet
     def _coefficients(self) -> tuple[pd.Series, np.ndarray]:

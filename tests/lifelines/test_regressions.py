@@ -399,6 +399,7 @@ def test_names_stay_text_and_plots_keep_to_their_axes(capsys):
         (lambda: WeibullAFTFitter().fit(PLAIN, "T", "E", formula="x + E"), ValueError, "'E'"),
         (lambda: WeibullAFTFitter().fit(PLAIN.assign(t=PLAIN["T"]), "T", "E"), ValueError, "repeats the times"),
         (lambda: WeibullAFTFitter().fit(PLAIN.assign(x=np.nan), "T", "E"), ValueError, "'x'"),
+        (lambda: WeibullAFTFitter().fit(PLAIN.assign(T=np.nan), "T", "E"), TypeError, "duration_col='T'.*row 0"),
         (lambda: WeibullAFTFitter().fit(PLAIN.assign(E=0), "T", "E"), ConvergenceError, "right-censored"),
         (lambda: WeibullAFTFitter(penalizer=[1, 2]).fit(PLAIN, "T", "E"), ValueError, "4 for .*rho_:Intercept"),
         (lambda: WeibullAFTFitter(penalizer=[1, 2, -1, 0]).fit(PLAIN, "T", "E"), ValueError, "negative"),
