@@ -14,7 +14,7 @@ class Ranks(NamedTuple):
     times: np.ndarray
     position: np.ndarray  # Johnson's adjusted rank over n + 1; with no censoring, i/(n + 1)
     at_risk: np.ndarray
-    n: int
+    n: int  # the units on test at the first failure
 
 
 def rank(data: Lifetimes) -> Ranks:
@@ -25,7 +25,7 @@ def rank(data: Lifetimes) -> Ranks:
     censored_before = np.repeat(np.cumsum(counts * ~failed)[failed], repeats)
     at_risk = n - censored_before - np.arange(len(censored_before), dtype=float)
     position = -np.expm1(-np.cumsum(np.log1p(1 / at_risk)))
-    return Ranks(np.repeat(data.lower[order][failed], repeats), position, at_risk, n)
+    return Ranks(np.repeat(data.lower[order][failed], repeats), position, at_risk, int(at_risk.max(initial=0)))
 
 
 def objection_to_counting(batch: Batch) -> str | None:

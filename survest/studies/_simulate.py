@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from survest._likelihood._model import Model
 from survest._numerics._parallel import generator, run, seeds
-from survest._search._estimates import Estimates
+from survest._search._estimates import BOUNDARY, FAILED, Estimates
 from survest.data import _checks
 from survest.data._batch import Batch
 from survest.families._curves import quiet
@@ -21,6 +22,7 @@ from survest.studies._designs import Experiment, read_designs
 from survest.studies._study import CURVES, Study, curve_name
 
 _BLOCK_ROWS = 50_000  # the rows drawn from one seed, whatever the estimators and the workers
+_USED = ""  # among the columns, the mark of the replicates that count for the parameters
 _SCORED_DRAWS = 100  # of a posterior, for its log-likelihood, which would otherwise cost more than the fit
 
 
@@ -100,8 +102,8 @@ def simulate(
         "estimator": pd.Series(list(estimators)).to_numpy()[cell % len(estimators)],
         "replicate": replicate,
     }
-    last = {name: table.pop(name) for name in OUTCOME}
-    return Study(pd.DataFrame(keys | table | last, copy=False), distribution, recipes, grid)
+    last, used = {name: table.pop(name) for name in OUTCOME}, table.pop(_USED)
+    return Study(pd.DataFrame(keys | table | last, copy=False), used, distribution, recipes, grid)
 
 
 class _Entrant(NamedTuple):
@@ -142,7 +144,13 @@ def _fit(
     methods = sharing_draws([each.recipe.method for each in team])
     fits = [estimate(recipe._replace(method=each), batch, (*seed, 1 + rows.start)) for each in methods]
     common = _predictions(recipe, fits[0], batch, alpha, times)
-    return [columns(recipe, each, alpha) | common for each in fits]
+    return [columns(recipe, each, alpha) | common | {_USED: _has_values(recipe.model, each)} for each in fits]
+
+
+def _has_values(model: Model, fits: Estimates) -> np.ndarray:
+    """At a limit the values mean nothing. On one of the user's bounds, they are the estimate that was asked for."""
+    on_bound = np.any([np.isin(fits.values[:, model.form.find(name)], ends) for name, ends in model.bounds.items()], 0)
+    return ~np.isin(fits.status, [FAILED, BOUNDARY]) | (on_bound & ~fits.runaway.any(axis=1))
 
 
 def _predictions(recipe: Recipe, fits: Estimates, batch: Batch, alpha: float, times: np.ndarray) -> dict[str, Any]:

@@ -34,16 +34,22 @@ class Study:
         A row for every design, estimator and ``parameter``: the family's, any coefficients, ``survival(t)`` and ``density(t)`` at each
         time, and ``integrated_survival`` and ``integrated_density`` over the times. ``bias``, ``mse``, ``rmse`` and
         ``coverage`` have Monte Carlo errors in ``*_se``. ``n_failed`` replicates have no estimate. ``n_boundary`` ones
-        count for the curves and not for the parameters, whose values there mean nothing; that leaves ``n_used``.
+        count for the curves, but for the parameters only if they lie on the user's ``bounds`` and not at a limit, where
+        the values mean nothing. That leaves ``n_used``.
     """
 
-    def __init__(self, estimates: pd.DataFrame, truth: Any, recipes: list[Recipe], times: np.ndarray) -> None:
+    def __init__(
+        self, estimates: pd.DataFrame, used: np.ndarray, truth: Any, recipes: list[Recipe], times: np.ndarray
+    ) -> None:
         size, rows = len(estimates) // len(recipes), []
         for cell, recipe in enumerate(recipes):
-            part = estimates.iloc[cell * size : (cell + 1) * size]
+            part = estimates.iloc[own := slice(cell * size, (cell + 1) * size)]
             keys = {name: part[name].iloc[0] for name in ("design", "estimator")}
             counts = {f"n_{status}": int((part["status"] == status).sum()) for status in (FAILED, BOUNDARY)}
-            rows += [keys | row | counts for row in (*_parameters(part, truth, recipe), *_curves(part, truth, times))]
+            rows += [
+                keys | row | counts
+                for row in (*_parameters(part, used[own], truth, recipe), *_curves(part, truth, times))
+            ]
         shortest = ["hpd_coverage", "hpd_length"] * any("hpd_length" in row for row in rows)
         names = ["design", "estimator", "parameter", *_MEASURES, *shortest, "n_used", "n_boundary", "n_failed"]
         self.estimates, self.summary = estimates, pd.DataFrame(rows, columns=names)
@@ -103,9 +109,9 @@ def _errors(name: str, values: np.ndarray, true: float) -> dict[str, Any]:
     return row | _mean("bias", values - true) | _squared((values - true) ** 2)
 
 
-def _parameters(part: pd.DataFrame, truth: Any, recipe: Recipe) -> Iterator[dict[str, Any]]:
+def _parameters(part: pd.DataFrame, used: np.ndarray, truth: Any, recipe: Recipe) -> Iterator[dict[str, Any]]:
     """A parameter that the data cannot tell has no true value."""
-    model, used = recipe.model, ~part["status"].isin([FAILED, BOUNDARY]).to_numpy()
+    model = recipe.model
     entangled = redundancy(model.form, tuple(model.held)).entangled if recipe.needs_a_maximum else ()
     for at, (label, true) in enumerate(zip(model.labels, true_values(truth, model), strict=True)):
         true = np.nan if at in entangled else true

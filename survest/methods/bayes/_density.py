@@ -17,7 +17,7 @@ from survest.families._parameters import WALL
 from survest.methods._nodes import NODES, gauss_rule, merged
 from survest.methods.bayes._priors import LinkedPrior
 
-_POINTS, _VALUES = 4_000, 16_000  # computed at once, so that the working arrays stay in the cache
+_POINTS, _VALUES = 8_000, 16_000  # computed at once, so that the working arrays stay in the cache
 
 
 class LogPosterior:
