@@ -124,17 +124,17 @@ def plot_calibration(
     if not (isinstance(time, Real) and 0 < time < np.inf):
         raise ValueError(f"time must be one positive, finite number, not {time!r}.")
     at, risk = np.array([time], dtype=float), cohort.fit.law(cohort.matrix, MOST_DRAWS).logcdf(time)
+    first, last = cohort.data.entry.min(), cohort.data.durations.max()
     codes, points = np.searchsorted(_cuts(risk, cohort.data.weights, bins), risk), []
     for code in np.unique(codes[cohort.data.weights > 0]):
         group = cohort.take(codes == code)
         steps = View(Subject("", data=group.data)).steps
         assert steps is not None
-        if steps.origin < time and ((seen := steps.at(at)[0]) == 0 or time <= steps.last):
+        if steps.origin < time <= last and ((seen := steps.at(at)[0]) == 0 or time <= steps.last):
             # Symmetric in log(−log S), so that it stays between 0 and 1.
             spread = ndtri(1 - alpha_of(model) / 2) * np.sqrt(greenwood(group.data, time)) / -np.log(seen)
             points.append([group.survival(at, steps.left_out)[0], seen, *seen ** np.exp([-spread, spread])])
     if not points:
-        first, last = cohort.data.entry.min(), cohort.data.durations.max()
         raise ValueError(f"No group is followed at time {time:g}. The data run from {first:g} to {last:g}.")
     predicted, observed, low, high = shares = 1 - np.transpose(points)
     failed = f"share failed by {number(time)}" + ", once entered" * bool(cohort.data.entry.any())
