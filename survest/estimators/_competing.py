@@ -216,6 +216,8 @@ class CompetingRisks(Stored, HoldsRisks):
         for cause, fit in zip(risks.causes, risks.fits, strict=True):
             if method == "wald" and not fit.has_errors:
                 _warn(f"Cause {cause!r} leaves no Wald interval. {no_errors_note(fit) or fit.estimates.message[0]}")
+        if np.isnan(found.estimate).any():
+            _warn("A contrast of two infinite values, or a ratio of two zeros, is NaN.")
         lower, upper = _questions.in_range(asked, found.lower, found.upper)
         frame = pd.DataFrame({"estimate": found.estimate, "se": found.se, "lower": lower, "upper": upper}, index=index)
         frame.attrs.update(report)

@@ -11,6 +11,7 @@ from survest._likelihood._model import Model
 from survest._search._estimates import BOUNDARY, CONVERGED, Estimates
 from survest.data._batch import Batch
 from survest.families import Distribution, get_family, list_families
+from survest.families._composites import structure_of
 from survest.families._curves import quiet
 from survest.families._form import LOCATION
 from survest.inference._fit import Fit
@@ -96,19 +97,36 @@ def _has_free_scale(model: Model) -> bool:
     return model.form.has_scale and model.form.slots.index(LOCATION) not in model.held
 
 
+def _only_adds_terms(null: Fit, wider: Fit) -> bool:
+    """The usual case, which needs no fit: all else is the same, and each of the null's columns acts as it did."""
+    inner, outer = null.model, wider.model
+    if (inner.family, inner.fixed, inner.bounds) != (outer.family, outer.fixed, outer.bounds):
+        return False
+    columns = {each.target: wider.X[:, part] for each, part in zip(outer.predictors, outer.columns, strict=True)}
+    return (inner.effect == outer.effect or not inner.n_effects) and all(
+        each.target in columns and (columns[each.target] == column[:, None]).all(axis=0).any()
+        for each, part in zip(inner.predictors, inner.columns, strict=True)
+        for column in null.X[:, part].T
+    )
+
+
 def is_on_boundary(null: Fit, wider: Fit) -> bool:
     """Whether the wider model holds the null only irregularly, as in a limit. If it does not at all, an error."""
+    has_matrices = null.shifts is None and wider.shifts is None  # a record of version 1 has none
+    if has_matrices and _only_adds_terms(null, wider):  # covariates on a parameter that is at a limit may do nothing
+        return null.estimates.status[0] == BOUNDARY and wider.model.n_coefficients > wider.model.n_effects
     _require_knots(null, wider)
     model = replace(wider.model, robust=False)
-    if null.model.predictors and null.shifts is None and wider.shifts is None:
+    if null.model.predictors and has_matrices:
         rows = _telling_rows(null, wider)
         ideal = _match(model, null.model.laws(_with_plain_effects(null), null.X[rows]), wider.X[rows])
-    else:  # without covariates in the null, or in a record of version 1, the families alone decide
+    else:  # the families alone decide
         ideal = _match(replace(model, predictors=()), null.baseline, np.empty((1, 0)))
     if ideal is None:
         given = " with these effects" * bool(null.model.predictors)
         raise _not_nested(f"no {model.form.name} law{given} matches the fitted {null.family.name}")
     # Parameters that the null leaves without meaning, and a threshold that is set free, are as irregular as a limit.
     loses_rank = ideal.status[0] != CONVERGED and wider.estimates.status[0] == CONVERGED
+    adds_component = structure_of(model.form) is not None and structure_of(null.model.form) is None
     frees_threshold = model.form.threshold and _has_free_scale(model) and not _has_free_scale(null.model)
-    return bool(ideal.status[0] == BOUNDARY or loses_rank or frees_threshold)
+    return bool(ideal.status[0] == BOUNDARY or loses_rank or adds_component or frees_threshold)

@@ -7,7 +7,7 @@ from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid
 
 from survest._lifelines import LifetimeFitter
-from survest._likelihood._links import EFFECTS
+from survest._likelihood._links import EFFECTS, Links
 from survest.data._covariates import Encoding
 from survest.estimators import SurvivalRegressor
 from survest.estimators._estimator import Estimator
@@ -56,8 +56,10 @@ def candidates(entries: list[Any], grids: list[Any], sample: Sample, seed: int, 
         if not isinstance(entry, str | Family | kind):
             kinds = "a fitter of ours, or a parametric fitter of lifelines" if sample.X is None else "SurvivalRegressor"
             raise ValueError(f"Each of `families` must be a name, a Family or {kinds}, not {entry!r}.")
+        base = entry if isinstance(entry, kind) else kind(entry, method=method)
+        if base is not entry and sample.X is not None:
+            base.effect = _usual_effect(get_family(entry))
         for point in ParameterGrid(grids):
-            base = entry if isinstance(entry, kind) else kind(entry, method=method)
             estimator = clone(base).set_params(**clone(point, safe=False))
             get_method(estimator.method)
             if estimator.random_state is None:
@@ -69,6 +71,13 @@ def candidates(entries: list[Any], grids: list[Any], sample: Sample, seed: int, 
                 Encoding.learn(sample.X, [formula], sample.data)
             family = get_family(estimator.family)
             yield Candidate(estimator, {"family": entry if isinstance(entry, str | Family) else family.name} | point)
+
+
+def _usual_effect(family: Family) -> str:
+    """Knots and breakpoints leave no scale for an effect on time, so such a family takes the effect that it absorbs."""
+    if not form_of(family).placed_slots:
+        return "time"
+    return next((each for each in EFFECTS[1:] if not Links.of(family, each, (None,)).is_warped), "hazard")
 
 
 def settings_of(found: list[Candidate]) -> dict[str, list[Any]]:

@@ -68,7 +68,7 @@ def labels_of(table: pd.DataFrame) -> list[str]:
     labels = table["family"].tolist()
     for name, column in table.filter(regex="^(method|param_.*)$").items():
         if len(set(map(str, column))) > 1:
-            key = "" if name in ("method", "param_effect", "param_formula") else f"{name.removeprefix('param_')}="
+            key = "" if name == "method" else f"{name.removeprefix('param_')}="
             labels = [old if new is None else f"{old}, {key}{new}" for old, new in zip(labels, column, strict=True)]
     return labels
 

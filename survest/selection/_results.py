@@ -137,7 +137,7 @@ class Results(Stored, HoldsRivals):
 
     def _printed(self, statistics: bool) -> pd.DataFrame:
         table = self.table(statistics).drop(columns="message").dropna(axis="columns", how="all")
-        return table.astype({"n_parameters": "Int64"})
+        return table.where(table.notna(), np.nan).astype({"n_parameters": "Int64"})
 
     def to_markdown(self, statistics: bool = False, decimals: int = 3) -> str:
         """The `table` in Markdown, without the messages."""

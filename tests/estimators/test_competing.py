@@ -83,6 +83,20 @@ def test_incidence_is_accurate_on_any_grid(name):
     assert_allclose(shares(laws, np.linspace(0, 3, 200))[-1], found[0], rtol=1e-8, atol=1e-12)
 
 
+def test_hazards_that_jump():
+    steps = [
+        get_family("piecewise_exponential", breakpoints=[at])(*means) for at, means in ((1, (2, 0.5)), (1.7, (10, 1)))
+    ]
+    rates, lengths = np.array([[0.5, 0.1], [2, 0.1], [2, 1]]), np.array([1, 0.7, np.inf])
+    falls = -np.diff(np.exp(-np.cumsum(rates.sum(axis=1) * lengths)), prepend=1)
+    assert_allclose(shares(steps, [np.inf])[0, :2], falls / rates.sum(axis=1) @ rates, rtol=1e-9)
+
+
+def test_a_hazard_that_is_infinite_at_a_threshold():
+    late = shares([weibull(3, 1), get_family("shifted_weibull")(2, 0.2, 1.5)], [4])[0, 1]
+    assert late == pytest.approx(np.exp(-0.5) * by_quadrature([weibull(3, 1), weibull(2, 0.2)], 2.5)[1], abs=2e-8)
+
+
 @pytest.mark.parametrize("unit", [1e-11, 1, 1e18])
 @pytest.mark.parametrize("shape", [0.02, 1, 40])
 def test_proportional_hazards_share_the_failures_by_their_rates(unit, shape):
@@ -97,7 +111,7 @@ def test_exponential_causes_by_hand():
     assert model.causes_ == [1, 2] and model.estimators_[1].lambda_ == pytest.approx(exposure / 6)
     assert model.log_likelihood_ == pytest.approx(2 * np.log(2 / exposure) + 6 * np.log(6 / exposure) - 8)
     assert model.score(y) == pytest.approx(model.log_likelihood_ / 10)
-    assert model.AIC_ == pytest.approx(4 - 2 * model.log_likelihood_)
+    assert pytest.approx(4 - 2 * model.log_likelihood_) == model.AIC_
     ever = model.estimate(INCIDENCE, at=[np.inf])
     assert_allclose(
         ever[["estimate", "se"]], [[0.25, (0.25 * 0.75 / 8) ** 0.5], [0.75, (0.25 * 0.75 / 8) ** 0.5]], 1e-6

@@ -19,6 +19,10 @@ def fitted(formula, family="weibull", y=Y, **more):
     return SurvivalRegressor(family, formula=formula, **more).fit(LUNG, y)
 
 
+def spline(count):
+    return {"family": get_family("spline", n_knots=count), "effect": "hazard"}
+
+
 NESTED = {
     "no covariates": (None, {}, "age + sex", {}, 2),
     "a term": ("sex", {}, "age + sex", {}, 1),
@@ -29,6 +33,9 @@ NESTED = {
     "a family": ("age + sex", {}, "age + sex", {"family": "generalized_gamma"}, 1),
     "an equal effect": ("sex", {"family": "exponential"}, "sex + age", {"effect": "hazard"}, 2),
     "a warping effect": ("age", {"effect": "odds"}, "age + sex", {"effect": "odds"}, 1),
+    "a spline": ("sex", {}, "sex", {"family": "spline", "effect": "hazard"}, 2),
+    "more knots": ("sex", spline(1), "sex", spline(3), 2),
+    "an effect that changes with time": ("sex", spline(1), "sex", spline(1) | {"ancillary": {"gamma1": "sex"}}, 1),
     "a fixed value": ("age", {"fixed": {"lambda": 500}}, "age + sex", {"fixed": {"lambda": 500}}, 1),
 }
 
@@ -46,6 +53,7 @@ def test_nested(name):
     ("null", "wider", "message"),
     [
         (("age", {}), ("sex + ecog", {}), "lacks the null's term 'age'"),
+        (("sex", spline(1)), ("sex", spline(2)), "knots"),
         (("log(age)", {}), ("age + sex", {}), "lacks the null's term"),
         (("noise", {"family": "lognormal"}), ("noise + sex", {}), "no weibull law"),
         (("noise", {"family": "lognormal"}), ("noise + sex", {"family": "lognormal", "effect": "hazard"}), "effects"),
@@ -74,6 +82,19 @@ def test_a_regression_on_a_boundary_is_bootstrapped():
     test = likelihood_ratio_test(null, wider, random_state=0)
     assert test.method == "bootstrap"
     assert test.p_value == pytest.approx(stats.chi2.sf(test.statistic, 1) / 2, abs=0.06)
+
+
+@pytest.mark.parametrize("family", ["weibull_two_modes", "weibull_cure"])
+def test_an_added_component_is_irregular(family):
+    with pytest.warns(FitWarning, match="chi-squared p-value is unreliable"):
+        likelihood_ratio_test(fitted(None), fitted(None, family), n_resamples=0)
+
+
+@ignore_fit_warnings
+def test_terms_are_regular_though_the_family_is_at_a_limit():
+    test = likelihood_ratio_test(fitted("sex", "lomax"), fitted("age + sex", "lomax"))
+    limit = likelihood_ratio_test(fitted("sex", "exponential"), fitted("age + sex", "exponential"))
+    assert test.method == "chi2" and test.p_value == pytest.approx(limit.p_value, rel=1e-3)
 
 
 def test_robust_fits_are_warned_of():

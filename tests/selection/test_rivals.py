@@ -25,9 +25,11 @@ from survest import (
     from_json,
 )
 from survest.exceptions import FitWarning
+from survest.families import get_family
 from survest.inference._rivals import rivals_of
 from survest.selection import WholeSample, criterion_scorer
 from survest.selection._averaging import _averaged
+from survest.selection._candidates import entries_of
 from survest.selection._folds import folds
 from tests.support import table
 
@@ -44,7 +46,7 @@ def test_families_by_effects_by_formulas(regressions):
     results = regressions.results_.set_index(["family", "param_effect", "param_formula"])
     assert len(results) == 8 and results.index.is_unique and len(set(rivals_of(regressions).labels)) == 8
     assert results.loc[("weibull", "hazard", "age + sex"), "log_likelihood"] == pytest.approx(-1147.05443143195)
-    is_twin = results["message"].str.contains("same model as weibull, time")
+    is_twin = results["message"].str.contains("same model as weibull, effect=time")
     assert [each[:2] for each in results.index[is_twin]] == [("weibull", "hazard")] * 2
     odds = np.exp(-results["delta"] / 2).where(~is_twin, 0)
     assert_allclose(results["weight"], odds / odds.sum())
@@ -140,6 +142,40 @@ def test_clusters_stay_whole(cv):
         folds(KFold(3), data, random)
     with pytest.raises(ValueError, match="11 clusters"):
         folds(11, data, random)
+
+
+def test_knots_are_placed_in_each_training_fold(lung):
+    train, test = np.flatnonzero(lung.durations < 400), np.arange(0, len(lung), 2)
+    search = FamilySearch(["spline"], criterion="cv", cv=[(train, test)]).fit(lung)
+    own, leaked = (LifetimeFitter(each).fit(lung[train]).score(lung[test]) for each in ("spline", search.family_))
+    assert search.results_["cv_score"][0] == pytest.approx(own) != leaked
+
+
+def test_the_flexible_set():
+    default, flexible = (entries_of(name, [{}]) for name in (None, "flexible"))
+    assert len(default) == 15 and flexible[:15] == default and len(set(flexible)) == 32
+
+
+def test_splines_are_told_apart_and_take_their_own_effects(lung):
+    splines = [get_family("spline", n_knots=1, scale=scale) for scale in ("hazard", "odds", "normal")]
+    search = FamilySearch([*splines, "piecewise_exponential", "weibull"]).fit(X, lung)
+    assert (search.results_["status"] == "converged").all()
+    assert set(rivals_of(search).labels) == {
+        "spline, effect=hazard, n_knots=1, scale=hazard",
+        "spline, effect=odds, n_knots=1, scale=odds",
+        "spline, effect=probit, n_knots=1, scale=normal",
+        "piecewise_exponential, effect=hazard",
+        "weibull, effect=time",
+    }
+
+
+@pytest.mark.slow
+def test_the_flexible_set_finds_a_bathtub():
+    random = np.random.default_rng(0)
+    times = np.minimum(50 * random.weibull(0.5, 2000), 10 * random.weibull(6, 2000))
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        search = FamilySearch("flexible", criterion="bic").fit(times)
+    assert search.best_params_ == {"family": "weibull_two_modes"} and "failed" not in set(search.results_["status"])
 
 
 def test_threads_leave_the_warning_filters_alone(lung):
