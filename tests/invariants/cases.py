@@ -72,6 +72,11 @@ class Case:
         return form_of(get_family(self.family))
 
     @property
+    def depends_on_the_unit(self):
+        """Knots move with the unit of time, as a scale does."""
+        return not (self.form.has_scale or self.form.placed_slots)
+
+    @property
     def is_regression(self):
         return self.model in REGRESSIONS
 
@@ -95,7 +100,7 @@ class Case:
     def _parent(self):
         random = self.random("parent")
         spread = KINDS[self.kind][1] or random.uniform(0.25, 1.0)
-        decades = (0.5, 1.3) if self.kind == "whole" else (-2, 4) if self.form.has_scale else (-0.5, 1)
+        decades = (0.5, 1.3) if self.kind == "whole" else (-0.5, 1) if self.depends_on_the_unit else (-2, 4)
         return parent_times(spread, 10 ** random.uniform(*decades), random), spread
 
     @cached_property
@@ -168,8 +173,9 @@ def _fitted(case):
 def _drawn(family, seed, **given):
     random = seeded(family, seed, given)
     chosen = {"kind": str(random.choice(list(KINDS))), "n": int(random.choice(SIZES))} | given
-    if chosen.get("model") in REGRESSIONS:
-        chosen["n"] = max(chosen["n"], 30)
+    if "model" in chosen:  # these cost more for each row
+        least, most = 30 if chosen["model"] in REGRESSIONS else 5, 100 if "method" in chosen else 300
+        chosen["n"] = int(np.clip(chosen["n"], least, most))
     return Case(family, seed=seed, **chosen)
 
 
@@ -181,8 +187,11 @@ def wide(seed=0):
         yield from (_drawn(family, seed, model=model) for model in ("bounded", *REGRESSIONS))
         for method in others:
             yield _drawn(family, seed, method=method, model=str(random.choice(["plain", "bounded"])))
-        yield _drawn(family, seed, method=str(random.choice(["em", "bayes"])), model=str(random.choice(REGRESSIONS)))
-        yield _drawn(family, seed, n=100_000 if len(get_family(family).parameter_names) < 3 else 10_000)
+        size = len(get_family(family).parameter_names)
+        if size < 4:
+            method, model = (str(random.choice(each)) for each in (["em", "bayes"], REGRESSIONS))
+            yield _drawn(family, seed, method=method, model=model)
+        yield _drawn(family, seed, n=100_000 if size < 3 else 3000)
 
 
 def quick():

@@ -155,7 +155,7 @@ def empty_rows_change_nothing(case):
 
 
 def unit_of_time(case, spelling, random):
-    if not case.form.has_scale or case.bounds:  # the unit is then a part of the model
+    if case.depends_on_the_unit or case.bounds:  # the unit is then a part of the model
         return spelling
     rows, unit = spelling.rows, random.choice([1e-11, 1 / 365.25, 1440, 1e18])
     shift = spelling.shift - rows.weights @ rows.exact * np.log(unit)

@@ -14,15 +14,14 @@ from survest._search._global import posed
 from survest._search._limits import log_widths
 from survest._search._starts import Starts, starts, with_effects
 from survest.exceptions import FitWarning, NoEstimateError
-from survest.families import GQLogarithmic, Inverse, get_family
+from survest.families import Family, GQLogarithmic, Inverse
 from survest.families._form import SPREAD
-from survest.families._transforms import Transform, construction
 from survest.inference._fit import fit_of
 from tests.invariants.cases import PENALTIES, is_degenerate, outcome
 from tests.invariants.sameness import slack
 from tests.invariants.samples import log_likelihood
 
-# Families that hold others, or have them as limits; a transform holds its base.
+# Families that hold others, or have them as limits; one that is made from others holds those.
 NESTED = {
     "weibull": ["exponential", "rayleigh"],
     "generalized_gamma": ["weibull", "gamma", "lognormal", "frechet", "generalized_half_normal"],
@@ -36,12 +35,14 @@ NESTED = {
     "inverse_weibull_poisson": ["weibull"],
     "inverse_weibull_geometric": ["loglogistic"],
     "exponentiated_weibull": ["generalized_exponential", "exponentiated_rayleigh", "frechet"],
+    "spline": ["weibull"],
+    "piecewise_exponential": ["exponential"],
     "generalized_f": ["generalized_gamma", "loglogistic"],
 }
 
 
 def _leads_to_a_degenerate_limit(model, raw):
-    """Whether the climb from a point ends at a spike, or with its spread shrunk to a fraction of the law's width."""
+    """Whether the climb from a point is spurious, or ends at a spike, or with its spread a fraction of its width."""
     fit, first = fit_of(model), np.zeros(1, dtype=np.intp)
     with np.errstate(all="ignore"):
         problem = posed(fit.model, fit.batch)
@@ -49,7 +50,8 @@ def _leads_to_a_degenerate_limit(model, raw):
         end = climb(problem, Starts(problem.coordinates(raw[None], first)[None], walls.low[:, :1], walls.high[:, :1]))
         point = problem.central(end.x[0], first)
         collapsed = np.exp(point[0, SPREAD]) < 0.1 * log_widths(fit.model, point)[0]
-        return not end.interior[0, 0] and (collapsed or is_spike(problem, end.hessian[0], problem.outline.failures)[0])
+        spiked = is_spike(problem, end.hessian[0], problem.outline.failures)[0]
+        return not end.interior[0, 0] and (collapsed or spiked or end.value[0, 0] == -np.inf)
 
 
 def _assert_no_better(case, model, what, height, raw=None):
@@ -83,9 +85,8 @@ def no_member_fits_better(case):
         height = log_likelihood(pilot.distribution_, rows, case.effect, rows.X @ case.coefficients)
         _assert_no_better(case, rival, "the truth", height, raw)
 
-    family = get_family(case.family)
-    holds_base = isinstance(family, Transform) and not isinstance(family, Inverse | GQLogarithmic)
-    nested = NESTED.get(case.family, []) + ([construction(family)["base"]] if holds_base else [])
+    parts = [] if isinstance(case.form.family, Inverse | GQLogarithmic) else case.form.arguments.values()
+    nested = NESTED.get(case.family, []) + [each for each in parts if isinstance(each, Family)]
     rivals = [{"family": each} for each in nested if case.model != "ancillary" and not case.bounds]
     rivals += [{"formula": "1", "ancillary": None}] * case.is_regression
     for name, ends in (case.bounds or {}).items():

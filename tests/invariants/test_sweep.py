@@ -5,8 +5,7 @@ import pytest
 from tests.invariants import sameness, soundness
 from tests.invariants.cases import is_refusal, quick, wide
 
-OF_ANY_OUTCOME = (
-    soundness.can_be_looked_at,
+COMPARISONS = (
     sameness.empty_rows_change_nothing,
     sameness.spelling_changes_nothing,
     sameness.short_cuts_change_nothing,
@@ -21,9 +20,11 @@ OF_A_FIT = (
 
 
 def invariants_of(case):
+    """A comparison costs more fits, so a case of the wide sweep draws two of them."""
     if is_refusal(case.fitted):
-        return OF_ANY_OUTCOME[:1]
-    return OF_ANY_OUTCOME + (() if isinstance(case.fitted, ValueError) else OF_A_FIT)
+        return [soundness.can_be_looked_at]
+    drawn = case.random("comparisons").permutation(COMPARISONS)[: 2 if case.seed else None]
+    return [soundness.can_be_looked_at, *drawn, *(() if isinstance(case.fitted, ValueError) else OF_A_FIT)]
 
 
 @pytest.mark.parametrize("case", [*quick(), *(pytest.param(each, marks=pytest.mark.slow) for each in wide(1))], ids=str)

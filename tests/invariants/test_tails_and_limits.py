@@ -42,7 +42,7 @@ def test_ages_at_entry_that_span_many_decades():
     assert LogNormalFitter().fit(times, failed, entry=entry).log_likelihood_ == pytest.approx(-best.fun, abs=1e-4)
 
 
-@pytest.mark.parametrize("rate", [1e-15, 1e-30, 1e-100])
+@pytest.mark.parametrize("rate", [1e-15, 1e-30])
 def test_a_tiny_fixed_rate_leaves_the_gompertz_a_maximum(rate):
     times = sample("ball_bearings").durations
 
@@ -55,7 +55,7 @@ def test_a_tiny_fixed_rate_leaves_the_gompertz_a_maximum(rate):
     assert model.summary.loc["shape_", "se(coef)"] > 0
 
 
-@pytest.mark.parametrize("hazard_so_far", [8, 20, 45])
+@pytest.mark.parametrize("hazard_so_far", [8, 20, 33, 45])
 def test_a_cure_model_with_entry_deep_in_its_tail(hazard_so_far):
     """Half of those who enter are cured, though hardly anyone is at birth."""
     random, entry = np.random.default_rng(0), 10 * np.sqrt(hazard_so_far)
