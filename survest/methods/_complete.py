@@ -1,10 +1,11 @@
-"""EM's complete data: the lifetime behind each censored row, and the count N behind each lifetime.
+"""EM's complete data: the lifetime behind each censored row, and the count N or the component behind each lifetime.
 
 With G a component's CDF (its survival, for the "min" kind), a unit's complete log-likelihood is, up to a constant,
 
     log g(t) − log(C(theta)/theta)  +  (N − 1)·log(theta·G(t)),
 
-which is linear in N. So the E-step only needs E[N | t], and a quadrature rule over each censored lifetime.
+which is linear in N. So the E-step only needs E[N | t], and a quadrature rule over each censored lifetime. In a mixture
+it spreads each row over both components, and a unit's complete log-likelihood is log(weight·density) of its own.
 """
 
 from typing import NamedTuple
@@ -14,11 +15,14 @@ import numpy as np
 from survest._likelihood._links import Links
 from survest._likelihood._problem import Problem
 from survest._likelihood._rows import Block
-from survest._likelihood._terms import Row, Term, Terms, term
+from survest._likelihood._terms import Row, Term, Terms, log_between, term
 from survest._numerics._derivatives import Derivative
 from survest._numerics._graph import Expr, Value
+from survest._numerics._logspace import softplus
 from survest.families import Distribution
+from survest.families._composites import Structure, structure_of
 from survest.families._curves import log_quantile, logs, tails_at_infinity
+from survest.families._distribution import Member
 from survest.families._law import Tails
 from survest.families._transforms import count_of
 
@@ -29,9 +33,27 @@ _RULE = np.cosh(_STEPS) * np.exp(_SHARE.log_cdf + _SHARE.log_sf)
 _RULE /= _RULE.sum()
 
 
+def mixture_of(links: Links) -> Structure | None:
+    """If each row's law is a mixture of two that always fail."""
+    form, structure = links.row_form, structure_of(links.row_form)
+    return (
+        structure if structure and structure.is_mixture and form.core is form.family and not form.can_be_cured else None
+    )
+
+
 def _formulas(links: Links) -> dict[str, Term]:
     """The two parts of the complete log-likelihood; the moments of N − 1; and the term of a cured unit."""
     formulas, form = {"log_pdf": term(links, "log_pdf")}, links.row_form
+    if (mixture := mixture_of(links)) is not None:
+
+        def of_component(row: Row) -> Value:
+            points, (logit,) = mixture.separated([0.0, 0.0, *row.shapes])
+            first, second = (
+                part.law_at(point, row.z).log_pdf for part, point in zip(mixture.parts, points, strict=True)
+            )
+            return np.where(row.constant > 0, second - softplus(logit), first - softplus(-logit))
+
+        return {"log_pdf": Term(links, of_component, is_density=True)}
     if form.can_be_cured:
         formulas["cured"] = Term(links, lambda row: form.reach(*row.shapes).log_sf)  # type: ignore[union-attr]
     # An effect that warps the compound leaves it no count, and nor may rows differ in its kind.
@@ -76,6 +98,7 @@ class _Imputed(NamedTuple):
     weight: np.ndarray  # (points, rows)
     cured: np.ndarray  # (points, rows): the share that is left for an infinite lifetime
     source: np.ndarray | None
+    component: np.ndarray | None = None  # 0 or 1, in a mixture
 
     def block(self, kind: str) -> Block:
         """A row for each node; or of the kind "cured", for each row."""
@@ -83,7 +106,8 @@ class _Imputed(NamedTuple):
             return Block(kind, 0 * self.cured, self.cured * self.weight, None, self.source)
         weight, source = self.share * self.weight[:, :, None], self.source
         source = None if source is None else source.repeat(self.y.shape[2], axis=1)
-        return Block(kind, self.y.reshape(len(weight), -1), weight.reshape(len(weight), -1), None, source)
+        component = None if self.component is None else self.component.reshape(len(weight), -1)
+        return Block(kind, self.y.reshape(len(weight), -1), weight.reshape(len(weight), -1), component, source)
 
 
 class Expectation:
@@ -101,6 +125,8 @@ class Expectation:
             # Late entry is a condition, not missing data; and lifetimes imputed at a threshold would pin it there.
             if (block.weight < 0).any() or (problem.form.threshold and block.kind in ("log_cdf", "between")):
                 blocks.append(block)
+            elif mixture := mixture_of(links):
+                self._imputed.append(_impute_components(mixture, problem.centred_points(x, samples, block), block))
             else:
                 self._imputed.append(_impute(problem.centred_laws(x, samples, block), block))
 
@@ -166,3 +192,21 @@ def _impute(law: Distribution, block: Block) -> _Imputed:
     usable = np.isfinite(nodes) & (block.weight > 0)[:, :, None]
     share = _RULE * (1 - cured[:, :, None]) * usable
     return _Imputed(np.where(usable, nodes, 0.0), share, block.weight, cured, block.source)
+
+
+def _impute_components(mixture: Structure, raw: list[np.ndarray], block: Block) -> _Imputed:
+    """Each component's own lifetimes, weighted by the chance that the row is of that component."""
+    (points, (logit,)), y, chances = mixture.separated(raw), block.y[:, :, None], []
+    laws = list(map(Member, mixture.families, points))
+    for law in laws:
+        if block.width is None:
+            chances.append(logs(law, y, block.kind)[0])
+        else:
+            low, high = (Tails(*logs(law, y + share * block.width[:, :, None], *Tails._fields)) for share in (0, 1))
+            chances.append(log_between(low, high, logs(law, y, "log_pdf")[0], block.width[:, :, None]))
+    odds, (first, second) = np.nan_to_num(logit + chances[0] - chances[1]), (_impute(law, block) for law in laws)
+    return first._replace(
+        y=np.dstack([first.y, second.y]),
+        share=np.dstack([first.share * np.exp(-softplus(-odds)), second.share * np.exp(-softplus(odds))]),
+        component=np.dstack([0 * first.y, 1 + 0 * second.y]),
+    )

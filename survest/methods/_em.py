@@ -14,6 +14,7 @@ from survest._search._global import choose, identifiable, search
 from survest._search._starts import starts, with_effects
 from survest._search._verdict import report
 from survest.data._batch import Batch
+from survest.families._composites import structure_of
 from survest.families._transforms import count_of
 from survest.methods._complete import Expectation
 from survest.methods._method import Method
@@ -31,8 +32,8 @@ class EM(Method):
     climbs the hill that it starts on, so the search of `MLE` first finds the highest, and EM runs from the nearest
     ordinary start. Each cycle takes two EM steps and extrapolates from them (SQUAREM), keeping only what raises the
     likelihood. After five cycles it also tries Louis's acceleration, which is Newton's direction. The fitted model's
-    ``diagnostics_.trace`` holds the log-likelihood after each cycle. If the run does not arrive, as it cannot at a limit,
-    the search's result is the last entry, and the estimate.
+    ``diagnostics_.trace`` holds the log-likelihood after each cycle. If the run does not arrive, as it cannot at a
+    limit, the search's result is the last entry, and the estimate.
     """
 
     _name = "em"
@@ -40,8 +41,11 @@ class EM(Method):
     _batch_rows = 10_000
 
     def _objection(self, model: Model, batch: Batch) -> str | None:
-        if model.predictors and count_of(model.family) is None:
-            return f"with covariates it is for families that have a hidden count, and {model.form.name} has none"
+        form, structure = model.form, structure_of(model.form)
+        if form.placed_slots or (structure and structure.is_shifted):
+            return f"its E-step integrates over censored lifetimes, and the law of {form.name} is not smooth in time"
+        if model.predictors and count_of(model.family) is None and not (structure and structure.is_mixture):
+            return f"with covariates it is for families that have a hidden count or component, and {form.name} has none"
         return (
             "its steps cannot set a coefficient to 0, as the lasso must" if model.penalizer * model.l1_ratio else None
         )
@@ -56,7 +60,8 @@ class EM(Method):
         x, value, hessian = summits.x.copy(), summits.value.copy(), summits.hessian.copy()
         x[run.arrived, chosen[run.arrived]] = run.x[run.arrived]
         if len(inside := np.flatnonzero(goal.interior)) and reduced.size:
-            hessian[inside, chosen[inside]] = -Expectation(complete, x[inside, chosen[inside]], inside).information()
+            at = inside, chosen[inside]
+            hessian[at] = -_sound(Expectation(complete, x[at], inside).information(), -hessian[at])
         parts = x, value, summits.gradient, hessian, summits.interior, summits.low, summits.high
         results = report(
             problem, reduced, survey(reduced, *(each.reshape(value.size, *each.shape[2:]) for each in parts))
@@ -67,6 +72,15 @@ class EM(Method):
             *cycles, last = traces[sample]
             results.note(sample, trace=[*(each for each in dict.fromkeys(cycles) if -np.inf < each < last), last])
         return results
+
+
+def _sound(louis: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """The two are equal, unless nearly all the information is missing and the quadrature's error swamps the rest."""
+    curvature, axes = np.linalg.eigh(observed)
+    whiten = axes / np.sqrt(abs(curvature[:, None]))
+    return np.where(
+        abs(whiten.mT @ (louis - observed) @ whiten).max(axis=(1, 2), keepdims=True) < 1e-3, louis, observed
+    )
 
 
 def _with_few_censored(problem: Problem) -> Problem:

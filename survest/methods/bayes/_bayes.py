@@ -16,6 +16,7 @@ from survest._search._climb import Summits
 from survest._search._estimates import Estimates
 from survest._search._global import choose, search
 from survest.data._batch import Batch
+from survest.families._composites import structure_of
 from survest.methods._method import Method
 from survest.methods.bayes import _samplers
 from survest.methods.bayes._conclusion import Posteriors
@@ -57,7 +58,7 @@ class Sampled(Method):
         randoms = dict(enumerate(generator(random_state).spawn(problem.batch.size)))
         shared, rows = ({}, b"") if self._shared is None else (self._shared, problem.batch.lower.tobytes())
         if rows not in shared:
-            plain = LogPosterior(problem, link_priors(problem, self.priors)).merging_ties()
+            plain = LogPosterior.of(problem, link_priors(problem, self.priors))
             shared[rows] = self._posteriors(plain, randoms)
         return shared[rows].estimates(self.loss, self.linex, bool(self.priors))
 
@@ -123,11 +124,8 @@ class Bayes(Sampled):
         if self.sampler == "lindley":
             if self.loss == "absolute":
                 return "Lindley's approximation has no draws, so no median for the absolute loss; use sampler='mcmc'"
-            if (
-                model.form.threshold
-                or redundancy(model.form, tuple(model.held)).spare
-                or model.penalizer * model.l1_ratio
-            ):
+            has_edge = model.form.threshold or ((structure := structure_of(model.form)) and structure.is_shifted)
+            if has_edge or redundancy(model.form, tuple(model.held)).spare or model.penalizer * model.l1_ratio:
                 return "Lindley's approximation needs a smooth, single maximum of the likelihood; use sampler='mcmc'"
         return super()._objection(model, batch)
 

@@ -51,7 +51,8 @@ class Posteriors:
         """`tops` has each sample's highest point."""
         problem, probes = self.density.problem, []
         for at, (x, weights) in points.items():
-            raw = problem.central(x, np.full(1 if problem.design is None else len(x), at))
+            owner = np.full(1 if problem.design is None else len(x), at)
+            raw = problem.central(self.density.ordered(x, owner), owner)
             self.central[at] = Draws(problem.model, raw, weights, self.sampler)
             probes.append(x[:1] if self.sampler == "lindley" else x[evenly_by_weight(weights, 20)])
         if points:

@@ -11,10 +11,13 @@ import numpy as np
 from survest._likelihood._problem import Mapped, Problem
 from survest._likelihood._rows import Block
 from survest._likelihood._terms import Terms
+from survest._search._spurious import exchange
 from survest._search._starts import room
-from survest.families._form import FIRST_SHAPE, LOCATION, SPREAD
+from survest.families._composites import structure_of
+from survest.families._form import LOCATION, SPREAD
 from survest.families._parameters import WALL
 from survest.methods._nodes import NODES, gauss_rule, merged
+from survest.methods.bayes._parts import default_deviations, is_spike, mirrored
 from survest.methods.bayes._priors import LinkedPrior
 
 _POINTS, _VALUES = 8_000, 16_000  # computed at once, so that the working arrays stay in the cache
@@ -24,35 +27,35 @@ class LogPosterior:
     """In the coordinates x. A coordinate whose parameter has no prior gets a wide normal one.
 
     The coordinates are centred on the data, so those defaults are proper, weak and free of the unit of time. Every
-    prior is cut off at the bounds.
+    prior is cut off at the bounds. If it `is_ordered`, a point's like parts are taken in the order of their medians.
     """
 
-    def __init__(self, problem: Problem, priors: dict[int, LinkedPrior]) -> None:
-        self.problem, self.priors, self._n_own = problem, priors, len(problem.form.slots)
-        outline, chart, count = problem.outline, problem.chart, problem.batch.size
-        wide = 2 * np.maximum(room(problem) / WALL, 1)
-        location = 10 + 2 * abs(problem.log_hazard)
-        spread = np.log(outline.spread + (not chart.moves_location) * abs(outline.centre))
+    def __init__(self, problem: Problem, priors: dict[int, LinkedPrior], is_ordered: bool = False) -> None:
+        self.problem, self.priors, self.is_ordered = problem, priors, is_ordered
+        self._n_own, chart, count = len(problem.form.slots), problem.chart, problem.batch.size
         self._mean, self._precision = np.zeros((count, problem.size)), np.zeros((count, problem.size, problem.size))
-        for at, (index, slot) in enumerate(zip(chart.free, chart.slots, strict=True)):
-            deviation = (location, 2.0, wide[:, at])[min(slot, FIRST_SHAPE)]
-            self._mean[:, at], self._precision[:, at, at] = (
-                spread * (slot == SPREAD),
-                (index not in priors) / deviation**2,
-            )
+        self._mean[:, : chart.size], deviations = _defaults(problem)
+        own = np.arange(chart.size)
+        self._precision[:, own, own] = np.array([index not in priors for index in chart.free]) / deviations**2
         if problem.design is not None:
             plain = [index not in priors for index in range(self._n_own, len(problem.model.names))]
             standardised = (problem.design.to_coefficients * problem.design.sizes[:, :, None])[:, plain]
             self._precision[:, chart.size :, chart.size :] = standardised.mT @ standardised / 10**2
+
+    @classmethod
+    def of(cls, problem: Problem, priors: dict[int, LinkedPrior]) -> Self:
+        """With ties merged, and like parts in order unless the priors tell them apart."""
+        found = cls(problem, priors)
+        x = np.sin(np.arange(1.0, 1 + 8 * problem.size)).reshape(1, 8, -1)
+        if (other := mirrored(problem, x)) is not None:
+            found.is_ordered = np.allclose(found(x, [0], likelihood=False), found(other, [0], likelihood=False))
+        return found if problem.design is not None else found.on(list(map(merged, problem.terms.blocks)))
 
     def on(self, blocks: list[Block]) -> Self:
         """The same posterior, from other rows."""
         other = copy(self)
         other.problem = self.problem.summing(Terms(self.problem.model, blocks))
         return other
-
-    def merging_ties(self) -> Self:
-        return self if self.problem.design is not None else self.on(list(map(merged, self.problem.terms.blocks)))
 
     def coarse(self, runs: int) -> Self:
         """A stand-in from the Gauss rules of this many runs of the merged rows."""
@@ -71,7 +74,15 @@ class LogPosterior:
 
     def linked(self, x: np.ndarray, samples: np.ndarray, order: int = 0) -> Mapped:
         """The linked parameters, each one's log slope in its own coordinate, and the coefficients."""
-        return self.problem.mapped(self.problem.chart.to_linked, x, samples, order)
+        return self.problem.mapped(
+            self.problem.chart.to_linked, x if order else self.ordered(x, samples), samples, order
+        )
+
+    def ordered(self, x: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        if not self.is_ordered:
+            return x
+        order, signs = exchange(self.problem, x, samples)
+        return signs * np.take_along_axis(x, order, axis=1)
 
     def column(self, index: int) -> int:
         """Where `linked` has one of the model's values."""
@@ -95,11 +106,13 @@ class LogPosterior:
 
     def _at(self, x: np.ndarray, samples: np.ndarray, likelihood: bool) -> np.ndarray:
         problem, flat, offset = self.problem, x.reshape(-1, x.shape[2]), x - self._mean[samples, None]
-        is_plain = problem.design is None and all(each.width is None for each in problem.terms.blocks)
+        has_intervals = any(each.width is not None for each in problem.terms.blocks)
+        is_plain = problem.design is None and not (has_intervals or problem.form.placed_slots)
         owners = samples if is_plain and len(samples) == 1 else samples.repeat(x.shape[1])
         linked = self.linked(flat, owners).value
         value = self._given(linked, owners).reshape(x.shape[:2])
         value -= 0.5 * np.einsum("spk,spk->sp", offset @ self._precision[samples], offset)
+        value[is_spike(problem, flat, owners).reshape(value.shape)] = -np.inf
         if problem.chart.bounded:
             low, high = problem.bounds[:, samples, None]
             value[((x < low) | (x > high)).any(axis=2)] = -np.inf
@@ -117,8 +130,7 @@ class LogPosterior:
     def _over_rows(self, linked: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """The log-likelihood where there are far more points than rows, so that the points make the inner loop."""
         problem, total = self.problem, np.zeros(linked.shape[1:])
-        like = [each[samples, None] if np.ndim(each) else each for each in problem.chart.reference(problem.placing)]
-        raw, step = problem.form.to_raw(list(linked), like), max(_VALUES // total.size, 12)
+        raw, step = problem.form.to_raw(list(linked)), max(_VALUES // total.size, 12)
         raw[LOCATION] = raw[LOCATION] - problem.outline.centre[samples, None]
         for block in problem.terms.blocks:
             formula = problem.form.in_log_time(block.kind).program(0)
@@ -130,7 +142,11 @@ class LogPosterior:
 
     def smooth(self, x: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """With its gradient and Hessian, to find the modes by. Here x has a row for each of the `samples`."""
-        (value, gradient, hessian), offset = self.problem(x, samples), x - self._mean[samples]
+        # A firm barrier holds a mode about as far from a spline's edge as the posterior's mass lies.
+        barrier, offset = self.problem.barrier, x - self._mean[samples]
+        value, gradient, hessian = (self.problem.softened(0.5 / barrier.n_rows) if barrier else self.problem)(
+            x, samples
+        )
         pull = (self._precision[samples] @ offset[:, :, None])[:, :, 0]
         value, gradient = value - 0.5 * np.vecdot(pull, offset), gradient - pull
         hessian = hessian - self._precision[samples]
@@ -144,3 +160,13 @@ class LogPosterior:
         heights[:, columns], slopes[:, columns] = linked.value[:, columns], 1.0
         more = linked.pull(slopes, bends[:, :, None] * np.eye(bends.shape[1]))
         return value + heights.sum(axis=1), gradient + more[0], hessian + more[1]
+
+
+def _defaults(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """The means and standard deviations of the default priors on the chart's coordinates, by sample."""
+    outline, chart, slots = problem.outline, problem.chart, np.array(problem.chart.slots)
+    if structure_of(problem.form):
+        return np.zeros(chart.size), default_deviations(problem)
+    spread = np.log(outline.spread + (not chart.moves_location) * abs(outline.centre))[:, None]
+    shapes, location = 2 * np.maximum(room(problem) / WALL, 1), 10 + 2 * abs(problem.log_hazard[:, None])
+    return spread * (slots == SPREAD), np.select([slots == LOCATION, slots == SPREAD], [location, 2.0], shapes)

@@ -89,8 +89,8 @@ class EBayes(Sampled):
             scaled = (_ScaledPrior(parameters[at], *each) for at, *each in zip(averaged, a, b, log_s.T, strict=True))
             return plain.priors | dict(zip(averaged, scaled, strict=True))
 
-        scouts = (LogPosterior(problem, priors(a[at], b[at])) for at in range(1, _SCOUTS + 1))
-        return _Averaged(problem, priors(0 * a[0], 0 * b[0]), a, b), [modes(each, found) for each in scouts]
+        scouts = (LogPosterior(problem, priors(a[at], b[at]), plain.is_ordered) for at in range(1, _SCOUTS + 1))
+        return _Averaged(plain, priors(0 * a[0], 0 * b[0]), a, b), [modes(each, found) for each in scouts]
 
     def _for_each(self, problem: Problem, averaged: list[int]) -> Iterator[np.ndarray]:
         """u, v and s, for each parameter whose prior is averaged over."""
@@ -138,8 +138,8 @@ class _ScaledPrior(LinkedPrior):
 class _Averaged(LogPosterior):
     """Its own density has (a, b) = 0. Every other (a, b) reweights the same draws, and is normalised on its own."""
 
-    def __init__(self, problem: Problem, priors: dict[int, LinkedPrior], a: np.ndarray, b: np.ndarray) -> None:
-        super().__init__(problem, priors)
+    def __init__(self, plain: LogPosterior, priors: dict[int, LinkedPrior], a: np.ndarray, b: np.ndarray) -> None:
+        super().__init__(plain.problem, priors, plain.is_ordered)
         pairs = np.stack([a, b], axis=2).reshape(len(a), -1)
         self._chunks = np.split(np.column_stack([np.ones(len(a)), pairs]).astype(np.float32), 16)
 

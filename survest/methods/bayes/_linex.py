@@ -25,7 +25,7 @@ class _Tilted(LogPosterior):
     """The posterior times exp(−c·u), for one parameter or coefficient u."""
 
     def __init__(self, posterior: LogPosterior, index: int, linex: float) -> None:
-        super().__init__(posterior.problem, posterior.priors)
+        super().__init__(posterior.problem, posterior.priors, posterior.is_ordered)
         self._index, self._column, self._linex = index, self.column(index), linex
 
     def _tilt(self, u: np.ndarray) -> np.ndarray:

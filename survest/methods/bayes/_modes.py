@@ -1,23 +1,26 @@
 """The modes of a posterior, and whether an improper prior leaves it a finite mass."""
 
+from functools import partial
+
 import numpy as np
 
-from survest._numerics._newton import Climbs, maximise
+from survest._numerics._newton import Climbs, maximise, pinned
 from survest._search._climb import Summits, climb, tolerance
 from survest._search._global import distinct
+from survest._search._spurious import futile
 from survest._search._starts import Starts, starts, walls, with_effects
 from survest.families._parameters import POSITIVE
 from survest.methods.bayes._density import LogPosterior
+from survest.methods.bayes._parts import is_pair, mirrored
 
-_RUNS = 16  # of the stand-in that a large sample is searched on
 _LADDER = np.array([0.0, -3.0, 3.0, -9.0, 9.0, -40.0, 40.0])
 
 
 def modes(posterior: LogPosterior, near: Summits | None = None) -> Summits:
     """Climb from all the starts, or from the leading modes of a like posterior. The ties must have been merged."""
     if near is None:
-        rough = posterior.coarse(_RUNS)
-        near = climb(rough.problem, with_effects(rough.problem, starts(rough.problem)), rough.smooth)
+        rough = _rough(posterior)
+        near = _climb(rough, with_effects(rough.problem, starts(rough.problem)))
         if rough.problem.terms.n_rows == posterior.problem.terms.n_rows:
             return near
     kept = [leading(near, sample) for sample in range(len(near.x))]
@@ -25,7 +28,33 @@ def modes(posterior: LogPosterior, near: Summits | None = None) -> Summits:
     for sample, climbs in enumerate(kept):
         for new, old in zip(start, (near.x, near.low, near.high), strict=True):
             new[sample, : len(climbs)] = old[sample, climbs]
-    return climb(posterior.problem, start, posterior.smooth)
+    return _climb(posterior, start)
+
+
+def _rough(posterior: LogPosterior) -> LogPosterior:
+    """The stand-in that a large sample is searched on, with about as many rows as the search for a maximum takes."""
+    cells = posterior.problem.form.sketch_cells
+    return posterior.coarse(4 * cells // 10) if cells else posterior
+
+
+def _climb(posterior: LogPosterior, start: Starts) -> Summits:
+    """A pair of laws may have a mode with an idle part, which the search for a maximum would call spurious."""
+    if not is_pair(problem := posterior.problem):
+        return climb(problem, start, posterior.smooth)
+    x = np.where(start.low == start.high, start.x.clip(-3, 3), start.x)  # those that stand in for a single part
+    if not posterior.is_ordered and (other := mirrored(problem, x)) is not None:
+        x = np.hstack([x, other])
+    (count, width, size), ends = x.shape, with_effects(problem, Starts(*walls(problem)[[0, 0, 1], :, None]))
+    owner = np.arange(count).repeat(width)
+    given = x.reshape(-1, size), ends.low[owner, 0], ends.high[owner, 0], tolerance(problem)[owner]
+    end = maximise(lambda x, at: posterior.smooth(x, owner[at]), *given, partial(futile, problem, width))
+    if (moved := (posterior.ordered(end.x, owner) != end.x).any(axis=1)).any():
+        end.x = posterior.ordered(end.x, owner)
+        _, end.gradient[moved], end.hessian[moved] = posterior.smooth(end.x[moved], owner[moved])
+    value = np.where(np.isfinite(end.value), posterior(end.x.reshape(x.shape), np.arange(count)).ravel(), -np.inf)
+    held = pinned(end.x, end.gradient, end.low, end.high)
+    parts = end.x, value, end.gradient, end.hessian, held, *np.linalg.eigh(-end.hessian), end.settled, end.low, end.high
+    return Summits._make(each.reshape(count, width, *each.shape[1:]) for each in parts)
 
 
 def leading(found: Summits, sample: int) -> list[int]:
@@ -38,7 +67,7 @@ def loose_priors(posterior: LogPosterior, x: np.ndarray) -> dict[str, np.ndarray
     """For each improper prior, the samples whose posterior fails to fall far out on either side of their point x."""
     own = posterior.problem.chart.free
     improper = {at: prior.name for at, prior in posterior.priors.items() if prior.is_improper and at in own}
-    rough = posterior.coarse(_RUNS) if improper else posterior
+    rough = _rough(posterior) if improper else posterior
     return {name: _is_loose(rough, index, x) for index, name in improper.items()}
 
 
@@ -69,12 +98,12 @@ def _is_loose(posterior: LogPosterior, index: int, x: np.ndarray) -> np.ndarray:
 
 
 def _highest(posterior: LogPosterior, around: list[np.ndarray], wanted: np.ndarray) -> np.ndarray:
-    """The greatest value of each wanted sample's posterior. Along a single line, one rough climb from `around` will do."""
+    """The greatest value of each wanted sample's posterior. On a line, one rough climb from `around` will do."""
     problem, samples, best = posterior.problem, np.flatnonzero(wanted), np.full(len(wanted), -np.inf)
     if problem.size != 1 or problem.design is not None or problem.form.threshold:
         start = with_effects(problem, starts(problem))
         start.x[~wanted] = np.nan
-        return climb(problem, start, posterior.smooth).value.max(axis=1)
+        return _climb(posterior, start).value.max(axis=1)
 
     def has_arrived(_: Climbs, running: Climbs, iteration: int) -> np.ndarray:
         return running.gradient[:, 0] ** 2 < -0.01 * running.hessian[:, 0, 0]
