@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from survest.cli._names import meanings
-from survest.estimators import CompetingRisks
+from survest.estimators import CompetingRisks, _summary
 from survest.estimators._causes import best_of
 from survest.exceptions import _muted, _warn
 from survest.inference._fit import Fit, alpha_of, fit_of
@@ -53,17 +53,20 @@ def facts(model: Any) -> Record:
 def describe(model: Any, asked: Questions) -> Record:
     """One fitter or regressor. A regression's lives are those of its training rows together, if it holds them."""
     fit = fit_of(model)
-    summary = [{"parameter": name.removesuffix("_"), **row} for name, row in model.summary.iterrows()]
+    table = _summary.table(fit, alpha_of(model))  # the same for every class, which `model.summary` is not
+    table = _summary.with_ratios(table, fit.model) if fit.model.predictors else table
     record = facts(model) | {
-        "params": {name.removesuffix("_"): value for name, value in model.params_.items()},
-        "summary": summary,
+        "params": dict(zip(fit.model.form.names, fit.estimates.values[0], strict=False)),
+        # A spline's or a piecewise family's parameters mean nothing without its knots or breakpoints.
+        "family_options": (fit.model.form.catalogue_entry or ("", {}))[1],
+        "summary": [{"parameter": name.removesuffix("_"), **row} for name, row in table.iterrows()],
+        **_estimates(fit, table),
     }
-    options = _interval_options(fit)
-    record["intervals"] = options.get("method", record["intervals"])
-    with _muted():  # the fit has warned already
-        record |= _estimates(fit, summary, model.confidence_intervals(**options))
     if not fit.model.predictors:
-        return record | lives(model, asked, **options)[0] | reach(model)
+        record |= lives(model, asked)[0] | reach(model)
+        if not fit.recipe.has_errors:
+            _resample(model, record, asked)
+        return record
     record |= {"life": [], "survival": [], "quantiles": [], "tests": []}
     if fit.matrix is not None:
         record |= lives(model, asked, average=True)[0] | reach(model)
@@ -84,43 +87,45 @@ def reach(model: Any) -> Record:
     return {"last_time": last, "survival_at_last_time": model.estimate("survival", at=last, average=average).iloc[0, 0]}
 
 
-def _interval_options(fit: Fit) -> Record:
-    """A method without standard errors of its own gets the bootstrap's intervals."""
-    if fit.recipe.has_errors:
-        return {}
-    if fit.rows is not None and len(fit.rows) <= _RESAMPLED_ROWS and fit.estimates.detail("draws") is None:
-        return {"method": "bootstrap"}
-    _warn(f"This fit by {fit.recipe.method_name} has no intervals. A fit by --method mle has.")
-    return {}
+def _resample(model: Any, record: Record, asked: Questions) -> None:
+    """A method without standard errors of its own gets its intervals from one bootstrap, where that is quick."""
+    fit = fit_of(model)
+    is_quick = fit.rows is not None and len(fit.rows) <= _RESAMPLED_ROWS and len(record["parameters"]) <= 2
+    if not is_quick or record["status"] != "converged":
+        _warn(f"This fit by {fit.recipe.method_name} has no intervals. Use --method mle, or the bootstrap in Python.")
+        return
+    bounds = model.confidence_intervals("bootstrap", quantiles=[0.5, 0.1, *asked.shares], times=asked.times, mean=True)
+    mean, *usual = record["life"][:3]
+    rows = [*record["parameters"], *usual, *record["quantiles"], *record["survival"], mean]
+    for row, interval in zip(rows, bounds.to_dict("records"), strict=True):
+        row |= interval
+    record["intervals"] = "bootstrap"
 
 
-def _estimates(fit: Fit, summary: list[Record], bounds: pd.DataFrame) -> Record:
+def _estimates(fit: Fit, table: pd.DataFrame) -> Record:
     """The family's parameters with their meanings, and any coefficients."""
-    rows = [
-        {"estimate": row["coef"], "lower": lower, "upper": upper}
-        for row, (lower, upper) in zip(summary, bounds.to_numpy(), strict=True)
-    ]
+    rows = table.filter(regex="^coef").set_axis(["estimate", "lower", "upper"], axis=1).to_dict("records")
     count, fixed = fit.model.n_coefficients, fit.model.held
     parameters = [
         {"parameter": name, "meaning": meaning, "fixed": at in fixed, **rows[count + at]}
         for at, (name, meaning) in enumerate(meanings(fit.family).items())
     ]
     terms = [
-        {"term": name, "ancillary": at >= fit.model.n_effects, **rows[at], "p": summary[at]["p"]}
-        for at, name in enumerate(bounds.index[:count])
+        {"term": name, "ancillary": at >= fit.model.n_effects, **rows[at], "p": table["p"].iloc[at]}
+        for at, name in enumerate(table.index[:count])
     ]
     return {"parameters": parameters} | ({"coefficients": terms} if terms else {})
 
 
 @_muted()
-def lives(model: Any, asked: Questions, X: Any = None, **options: Any) -> list[Record]:
+def lives(model: Any, asked: Questions, X: Any = None, average: bool = False) -> list[Record]:
     """The mean, median and B10 life, and what was asked: for each row of X, or else once."""
     fits, count = fits_of(model), 1 if X is None else len(X)
     records: list[Record] = [{"life": [], "survival": [], "quantiles": []} for _ in range(count)]
 
     def add(section: str, keys: list[Record], name: str, quantity: str, at: list[float] | None = None) -> None:
         if keys:
-            values = model.estimate(quantity, X, at=at, **options)[["estimate", "lower", "upper"]].to_numpy()
+            values = model.estimate(quantity, X, at=at, average=average)[["estimate", "lower", "upper"]].to_numpy()
             for record, rows in zip(records, values.reshape(count, len(keys), 3).tolist(), strict=True):
                 found = (dict(zip((name, "lower", "upper"), row, strict=True)) for row in rows)
                 record.setdefault(section, []).extend(key | each for key, each in zip(keys, found, strict=True))

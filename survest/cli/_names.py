@@ -1,6 +1,5 @@
 """Families and parameters as users name them."""
 
-import ast
 import re
 from collections.abc import Sequence
 
@@ -10,33 +9,29 @@ from survest.families._family import form_of
 _MEANINGS = {
     "mu": "log of scale",
     "ln_sigma": "log of shape",
+    "mean": "mean",
     "rate": "rate",
     "theta": "compounding",
     "tilt": "tilt",
     "cure": "share that never fails",
-    "weight": "share of the first part",
+    "weight": "share of part 1",
     "threshold": "threshold",
 }
 
 
 def family_named(text: str) -> str | Family:
-    """A name as it is, or the family of a name with options, such as spline(n_knots=3)."""
-    if not (call := re.fullmatch(r"([^()]+)(\(.*\))", text.strip())):
-        return text
-    try:
-        tree = ast.parse(f"family{call[2]}", mode="eval").body
-        if not isinstance(tree, ast.Call) or tree.args:
-            raise SyntaxError
-        # A shell takes the quotes off scale='odds'.
-        options = {each.arg: getattr(each.value, "id", None) or ast.literal_eval(each.value) for each in tree.keywords}
-    except (SyntaxError, ValueError):
-        raise ValueError(f"Cannot read the options in {text!r}. Write them like spline(n_knots=3).") from None
-    return get_family(call[1].strip(), **options)  # type: ignore[arg-type]
+    """A name as it is, or the family of a name with options, as a ranking shows them: "spline, n_knots=3"."""
+    name, *settings = [each.strip() for each in text.split(",") if each.strip()] or [""]
+    if odd := [each for each in settings if "=" not in each]:
+        raise ValueError(f"{odd[0]!r} is no option like n_knots=3. To rank several families, use 'survest compare'.")
+    options = {key.strip(): value.strip() for key, _, value in (each.partition("=") for each in settings)}
+    options |= {key: int(value) for key, value in options.items() if value.isdecimal()}  # type: ignore[misc]
+    return get_family(name, **options) if options else name
 
 
 def families_named(words: Sequence[str] | None) -> str | list[str | Family] | None:
-    """The `families` of a search, from words that spaces or commas separate."""
-    names = [name.strip() for word in words or () for name in re.findall(r"(?:\(.*?\)|[^,])+", word) if name.strip()]
+    """The `families` of a search, from words that spaces or commas separate. Options follow their family."""
+    names = [name.strip() for name in re.split(r",(?![, ]*\w+=)", ",".join(words or ())) if name.strip(" ,")]
     if sets := [name.lower() for name in names if name.lower() in ("all", "flexible")]:
         if len(names) > 1:
             raise ValueError(f"--families {sets[0]} is a whole set, so give no other name beside it.")
@@ -46,10 +41,16 @@ def families_named(words: Sequence[str] | None) -> str | list[str | Family] | No
 
 def meanings(family: Family) -> dict[str, str]:
     """What each parameter means, in a word or a few."""
-    found = {}
-    for each in form_of(family).parameters:
-        usual = "scale" if each.role == "location" else "shape"
-        found[each.name] = _MEANINGS.get(each.name, usual)
+    roles, found = {each.name: each.role for each in form_of(family).parameters}, {}
+    for name in roles:
+        first = name.removesuffix("_2")  # a second component's parameters mean what the first one's do
+        if re.fullmatch(r"gamma\d+", name):
+            found[name] = "spline coefficient"
+        elif first not in roles or re.fullmatch(r".*_\d+", first):
+            found[name] = "scale in one piece"
+        else:
+            meaning = _MEANINGS.get(first, "scale" if roles[first] == "location" else "shape")
+            found[name] = meaning + (" of part 2" if first != name else " of part 1" * (f"{name}_2" in roles))
     return found
 
 

@@ -7,7 +7,7 @@ from itertools import product
 from typing import Any
 
 from survest import plotting
-from survest.cli._answers import has_causes, parts_of
+from survest.cli._answers import has_causes
 from survest.estimators._causes import best_of
 from survest.exceptions import _warn
 from survest.inference._fit import fit_of
@@ -21,9 +21,6 @@ def pages(fitted: Any) -> dict[str, Callable[[], Any]]:
     """What can be drawn of a model, or of a dict of the groups' models, by caption. --plot takes the first."""
     if isinstance(fitted, dict):
         return {"The groups, each against its data": partial(_groups_page, fitted)}
-    if has_causes(fitted):
-        alone = {f"Cause {cause} alone": best_of(each).plot_diagnostics for cause, each in parts_of(fitted).items()}
-        return {"The incidence of each cause": fitted.plot_diagnostics} | alone
     if (best := best_of(fitted)) is fitted:
         return {"The fit against the data": fitted.plot_diagnostics}
     return {"The candidates": fitted.plot_diagnostics, "The best fit against the data": best.plot_diagnostics}

@@ -69,7 +69,7 @@ def _title(record: Record) -> str:
 
 
 def _blocks(record: Record, is_part: bool) -> Iterator[str | Table]:
-    if record["status"] != "converged":
+    if record["status"] != "converged" and not record.keys() & {"groups", "causes"}:  # which tell their own
         yield f"Status: {record['status']}, as the warning explains."
     if "groups" in record:
         yield from (_test(each, "that the groups are alike") for each in record["tests"])
@@ -88,6 +88,8 @@ def _blocks(record: Record, is_part: bool) -> Iterator[str | Table]:
     elif rows := parameters * ("coefficients" not in record) + _lives(record):
         together = " and ".join(word for key, word in (("causes", "causes"), ("effect", "rows")) if key in record)
         yield Table([f"all {together} together" if together else "", *head], rows, "<><")
+    if options := record.get("family_options"):
+        yield f"The family has {' and '.join(f'{name} = {_listed(value)}' for name, value in options.items())}."
     if "causes" in record and not is_part:
         yield "The lives of one cause alone, below, are those that would hold if the others were removed."
     if "coefficients" in record and not is_part:
@@ -95,10 +97,15 @@ def _blocks(record: Record, is_part: bool) -> Iterator[str | Table]:
     if "last_time" in record and not is_part and _reaches_beyond(record):
         yield (
             f"The data end at {record['last_time']:.6g}, by when "
-            f"{number(100 - 100 * record['survival_at_last_time'], 2)}% have failed. Later figures rest on the family."
+            f"{number(100 - 100 * record['survival_at_last_time'], 2)}% have failed. "
+            "Later figures are extrapolated."
         )
     if not (is_part or "results" in record or "model" in record):
         yield f"Log-likelihood: {record['log_likelihood']:.4f}"
+
+
+def _listed(values: Any) -> str:
+    return ", ".join(f"{each:.6g}" if isinstance(each, float) else str(each) for each in np.ravel(values).tolist())
 
 
 def _reaches_beyond(record: Record) -> bool:

@@ -4,7 +4,6 @@ import json
 import math
 import os
 import re
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -12,38 +11,10 @@ from pathlib import Path
 import pytest
 
 import survest
-from survest.cli import main
 from survest.cli._arguments import DATASETS
 
 MANUAL = Path(__file__).parents[2] / "docs" / "command.md"
-# Three events in 40 units of time, so that the exponential mean is 40 / 3.
-DATA = "Hours,Censored,Site\n4,0,a\n6,0,b\n10,0,c\n20,1,d\n"
-MEAN = 40 / 3
-
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("data.csv").write_text(DATA)
-
-
-@pytest.fixture
-def run(capsys):
-    def run(line):
-        status = main(shlex.split(line))
-        return (status, *capsys.readouterr())
-
-    return run
-
-
-@pytest.fixture
-def run_json(run):
-    def run_json(line):
-        status, out, err = run(f"{line} --json")
-        assert status == 0, err
-        return json.loads(out, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))
-
-    return run_json
+MEAN = 40 / 3  # of the exponential law that fits data.csv
 
 
 def test_fit_gives_the_closed_form(run_json):
@@ -55,11 +26,96 @@ def test_fit_gives_the_closed_form(run_json):
     assert [row["time"] for row in result["quantiles"]] == [pytest.approx(-MEAN * math.log(0.9)), None]
 
 
-def test_says_how_the_file_was_read(run):
-    assert run("fit data.csv")[1].startswith(
-        "Data: data.csv, 4 rows; 3 events, 1 right-censored\n"
-        "Columns: time = 'Hours', censored = 'Censored'\nNot used: 'Site'\n"
-    )
+def test_the_answer_comes_first_and_how_the_file_was_read_last(run):
+    lines = run("fit data.csv --family exponential --at 10")[1].splitlines()
+    assert lines[0] == "Model: exponential, by mle"
+    # On the log scale, the standard error of an exponential life is 1/√3.
+    spread = math.exp(1.959964 / math.sqrt(3))
+    lives = {"scale (lambda)": 1, "mean life (MTTF)": 1, "median life": math.log(2), "B10 life": -math.log(0.9)}
+    expected = {name: [MEAN * share, MEAN * share / spread, MEAN * share * spread] for name, share in lives.items()}
+    expected["survival at 10"] = [math.exp(-10 / mean) for mean in expected["scale (lambda)"]]
+    for line, (name, values) in zip(lines[3:8], expected.items(), strict=True):
+        estimate, lower, _, upper = line.removeprefix(name).split()
+        assert [float(estimate), float(lower), float(upper)] == pytest.approx(values, rel=1e-3)
+    assert lines[-3:] == [
+        "Data: data.csv, 4 rows; 3 failures, 1 right-censored",
+        "Columns: time = 'Hours', censored = 'Censored'",
+        "Not used: 'Site'",
+    ]
+
+
+def test_the_first_release_s_json_keys_remain(run_json):
+    result = run_json("compare data.csv --families weibull gamma --at 1 --quantiles 0.2")
+    promised = [
+        (result, "data criterion results family method params log_likelihood status message"),
+        (result["data"], "source rows events censored censoring columns unused notes"),
+        (
+            result["results"][0],
+            "family method n_parameters log_likelihood AIC AICc BIC HQC delta weight status message",
+        ),
+        (result["survival"][0], "time survival"),
+        (result["quantiles"][0], "probability time"),
+    ]
+    assert all(record.keys() >= set(keys.split()) for record, keys in promised)
+    columns = ["parameter", "coef", "se(coef)", "coef lower 95%", "coef upper 95%", "cmp to", "z", "p", "-log2(p)"]
+    assert list(result["summary"][0]) == columns
+
+
+def test_the_p_value_and_the_interval_of_a_row_agree(run_json):
+    Path("data.csv").write_text("hours,failed,qty\n410.5,1,1\n980,1,2\n1250.5,1,1\n1720,1,3\n2000,0,5\n")
+    rho = run_json("fit data.csv")["summary"][1]
+    assert (rho["p"] < 0.05, rho["coef lower 95%"] > 1) == (True, True)
+
+
+def test_failures_in_intervals_are_failures(run, run_json):
+    Path("data.csv").write_text("lower,upper,count\n0,6,5\n6,12,16\n12,inf,73\n")
+    assert "21 failures (5 left-censored, 16 interval-censored), 73 right-censored" in run("fit data.csv")[1]
+    assert run_json("fit data.csv")["data"]["failures"] == 21
+
+
+@pytest.mark.parametrize(
+    ("family", "word", "name"),
+    [
+        ("weibull", "shape", "rho"),
+        ("weibull", "scale", "lambda"),
+        ("loglogistic", "shape", "beta"),
+        ("lognormal", "shape", "sigma"),
+        ("weibull_cure", "shape", "rho"),
+        ("gamma", "shape", "shape"),
+    ],
+)
+def test_a_parameter_can_be_fixed_by_its_meaning(run_json, family, word, name):
+    result = run_json(f"fit data.csv --family {family} --fixed {word}=2")
+    assert result["params"][name] == pytest.approx(2)
+    assert [row["parameter"] for row in result["parameters"] if row["fixed"]] == [name]
+
+
+def test_a_narrow_interval_gets_more_digits(run):
+    Path("data.csv").write_text("time\n1000.01\n1000.02\n1000.04\n1000.07\n")
+    estimate, lower, _, upper = re.search(r"median life(.*)", run("fit data.csv")[1])[1].split()
+    assert float(lower) < float(estimate) < float(upper)
+
+
+def test_a_method_without_errors_gets_the_bootstrap(run_json):
+    result = run_json("fit --dataset ball_bearings --method least_squares --at 50 --quantiles 0.9")
+    assert result["intervals"] == "bootstrap"
+    for part, name in {
+        "parameters": "estimate",
+        "life": "estimate",
+        "survival": "survival",
+        "quantiles": "time",
+    }.items():
+        assert all(row["lower"] < row[name] < row["upper"] < 3 * row[name] for row in result[part])
+
+
+def test_a_winner_of_the_flexible_search_can_be_fitted_by_its_label(run_json):
+    results = run_json("compare --dataset guinea_pigs --families flexible")["results"]
+    assert {"weibull", "weibull_mixture", "generalized_f"} < {row["family"] for row in results}
+    spline = next(row for row in results if row["family"] == "spline")
+    again = run_json(f"fit --dataset guinea_pigs --family '{spline['label']}'")
+    assert again["log_likelihood"] == pytest.approx(spline["log_likelihood"])
+    assert (min(knots := again["family_options"]["knots"]), max(knots)) == pytest.approx((12, 376))
+    assert len(run_json(f"compare --dataset guinea_pigs --families {spline['label']} gamma")["results"]) == 2
 
 
 def test_options_reach_the_reader_and_the_fitter(run_json, monkeypatch):
@@ -154,6 +210,17 @@ def test_a_failed_write_leaves_the_old_file(run, monkeypatch):
         ("fit data.csv --at -1", 2, "negative"),
         ("fit data.csv --dataset lung", 2, "not allowed"),
         ("fit", 2, "FILE"),
+        ("fit data.csv --family exponentiated_weibull --fixed shape=2", 1, "rho (shape), power (shape)"),
+        ("fit data.csv --family lognormal --fixed scale=2", 1, "mu (log of scale)"),
+        ("fit data.csv --family weibull,gamma", 1, "survest compare"),
+        ("compare data.csv --families flexible gamma", 1, "no other name"),
+        ("fit data.csv --effect hazard", 2, "--formula"),
+        ("fit data.csv --formula Sight", 1, "'Site'"),
+        ("fit data.csv --group Site", 1, "too many for groups"),
+        ("fit data.csv --group Site --save model.json", 2, "one model"),
+        ("fit data.csv --report report.pdf", 1, ".html"),
+        ("predict data.csv", 1, "not a stored model"),
+        ("predict absent.json", 1, "absent.json: No such file"),
         ("fit --at 5 data.csv", 2, "put the file first"),
         ("compare --families weibull gamma", 2, "FILE"),
         ("compare --families weibull gamma absent.csv", 1, "absent.csv: No such file"),
@@ -171,7 +238,7 @@ def test_help_does_not_import_the_scientific_stack():
     command = [sys.executable, "-X", "importtime", "-m", "survest", "fit", "--help"]
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "--family" in result.stdout
-    assert not re.search(r"\b(numpy|pandas|scipy|sklearn|lifelines|matplotlib)\b", result.stderr)
+    assert not re.search(r"\b(numpy|pandas|scipy|sklearn|lifelines|matplotlib|jinja2)\b", result.stderr)
 
 
 def test_the_manual_shows_real_output(run):
