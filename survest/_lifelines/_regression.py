@@ -14,17 +14,15 @@ from lifelines.utils import CensoringType
 from sklearn.utils._param_validation import Interval
 
 from survest._lifelines._columns import Columns
-from survest._lifelines._penalty import penalised, strengths
+from survest._lifelines._maximum import maximum, strengths
 from survest._lifelines._regressors import Regressors
 from survest._lifelines._results import Results
 from survest._lifelines._surface import as_timeline, refuse_own_formulas
 from survest.data import Lifetimes
 from survest.data._frames import as_frame
-from survest.estimators._estimator import ALPHA, fit_by
+from survest.estimators._estimator import ALPHA
 from survest.exceptions import _warn
 from survest.families import get_family
-from survest.methods import MLE
-from survest.methods._recipe import Recipe
 
 
 def _option(name: str) -> property:
@@ -77,10 +75,7 @@ class LifelinesRegression(Results):
         model = regressors.model(get_family(self.family), penalizer=float(strength.max(initial=0)), robust=robust)
         if not model.n_free:
             raise ValueError("There is nothing to fit: no parameter has a covariate or an intercept.")
-        if model.penalizer:
-            fit = penalised(replace(model, l1_ratio=float(self.l1_ratio)), data, regressors, matrix, strength)
-        else:
-            fit = fit_by(Recipe(model, MLE()), data, matrix[:, regressors.kept], None)
+        fit = maximum(replace(model, l1_ratio=float(self.l1_ratio)), data, regressors, matrix, strength)
         if not robust and (data.weights % 1).any():
             fit.estimates.say(0, "The errors take the weights as counts. For sampling weights, set robust=True.")
         index = None if df.index.identical(pd.RangeIndex(len(df))) else df.index

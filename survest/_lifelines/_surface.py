@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from lifelines.fitters import KnownModelParametricUnivariateFitter
 from lifelines.utils import CensoringType, survival_table_from_events
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from survest.data import Lifetimes, _checks
@@ -147,6 +149,14 @@ class LifelinesSurface(Univariate, KnownModelParametricUnivariateFitter):
         """The constructor's arguments; with `deep`, those of a method object too."""
         params = super().get_params(deep)
         return params | {"label": self._given_label} if "label" in params else params
+
+    def _get_fitted_attr_html(self, doc_link: str = "") -> Any:
+        """For a notebook scikit-learn would build every curve and band, which under a posterior takes many seconds."""
+        names = [*self._parameter_labels, "log_likelihood_", "AIC_", "BIC_", "family_", "diagnostics_"]
+        held = {name: getattr(self, name) for name in names}
+        shown = BaseEstimator._get_fitted_attr_html(SimpleNamespace(**held), doc_link)
+        shown.estimator_class = type(self)
+        return shown
 
     @property
     def _own_label(self) -> Any:

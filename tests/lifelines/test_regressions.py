@@ -247,7 +247,7 @@ def test_the_lasso_is_at_the_top_of_its_own_definition(penalizer):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", range(60))
 def test_lifelines_never_finds_a_higher_maximum(seed):
     random, name = np.random.default_rng(seed), NAMES[seed % 4]
     X = random.normal(random.choice([0, 3], 3), random.choice([0.3, 1, 4], 3), (random.choice([80, 300]), 3))

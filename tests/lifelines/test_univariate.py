@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from itertools import product
 
 import lifelines
 import numpy as np
@@ -15,6 +16,11 @@ from tests.lifelines.comparing import assert_alike, public
 
 pytestmark = pytest.mark.filterwarnings("ignore:The `plot` function is deprecated")
 SHARED = "Exponential", "Weibull", "LogNormal", "LogLogistic", "GeneralizedGamma"
+FLEXIBLE = [
+    *product(["Spline", "PiecewiseExponential"], ["right", "options", "interval"]),
+    ("Spline", "left"),
+    ("MixtureCure", "entry"),
+]
 TIMES = np.array([0.5, 5.0, 20.0, 40.0])
 
 
@@ -33,15 +39,21 @@ def cases():
     }
 
 
+def unfitted(library, name, times):
+    """No breakpoint falls on a time, where the two libraries differ."""
+    cuts = np.quantile(times, [0.1, 0.5, 0.9]) + 1e-4
+    settings = {"Spline": [cuts], "PiecewiseExponential": [cuts[1:]], "MixtureCure": [library.LogNormalFitter()]}
+    return getattr(library, f"{name}Fitter")(*settings.get(name, []))
+
+
 def both(name, case):
     call, data, options = cases()[case]
     with warnings.catch_warnings(action="ignore"):
-        theirs = getattr(getattr(lifelines, f"{name}Fitter")(), call)(*data, **options)
-    return getattr(getattr(survest, f"{name}Fitter")(), call)(*data, **options), theirs
+        theirs = getattr(unfitted(lifelines, name, data[0]), call)(*data, **options)
+    return getattr(unfitted(survest, name, data[0]), call)(*data, **options), theirs
 
 
-@pytest.mark.parametrize("case", cases())
-@pytest.mark.parametrize("name", SHARED)
+@pytest.mark.parametrize(("name", "case"), [*product(SHARED, cases()), *FLEXIBLE])
 def test_every_public_attribute(name, case):
     ours, theirs = both(name, case)
     close = {"rtol": 1e-2, "atol": 1e-3}  # lifelines' own optimiser stops about this far short
@@ -65,8 +77,9 @@ def test_every_public_attribute(name, case):
             assert (abs(found - expected).max(axis=1)[narrow] <= 0.1 * width[narrow] + 1e-3).all()
         elif attribute == "conditional_time_to_event_":
             assert_alike(found, expected)
-            ages = found.index.to_numpy()
-            assert_allclose(ours.predict_survival(found.iloc[:, 0], conditional_after=ages), 0.5)
+            ages, left = found.index.to_numpy(), found.iloc[:, 0].to_numpy()
+            cured = ours.distribution_.cure_fraction() / ours.predict_survival(ages)
+            assert_allclose(ours.predict_survival(left, conditional_after=ages), np.maximum(cured, 0.5))
         elif not (case == "options" and attribute in ("alpha", "BIC_")):
             assert_alike(found, expected, **close)
     assert_alike(ours.percentile(0.3), theirs.percentile(0.3), **close)
@@ -147,6 +160,12 @@ def test_its_faults_are_not_copied():
     assert len(model.event_table) == 3
     assert list(model.confidence_interval_) == ["Weibull_estimate_lower_0.95", "Weibull_estimate_upper_0.95"]
     assert (model.summary["coef lower 95%"] > 0).all()
+
+
+def test_a_notebook_builds_no_curve(lung, monkeypatch):
+    model = WeibullFitter().fit(lung)
+    monkeypatch.setattr(WeibullFitter, "timeline", property(lambda self: pytest.fail("a curve was built")))
+    assert "WeibullFitter" in model._repr_html_()
 
 
 def test_summaries_keep_text_as_text(lung, capsys):

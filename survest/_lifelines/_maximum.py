@@ -1,4 +1,4 @@
-"""lifelines' penalty, which may give each coefficient its own strength, and shrinks some intercepts."""
+"""The maximum in lifelines' coefficients, under its penalty, which shrinks some intercepts and may vary by column."""
 
 from __future__ import annotations
 
@@ -13,16 +13,18 @@ from survest._likelihood._model import Model
 from survest._likelihood._problem import Problem
 from survest._search._climb import climb, survey
 from survest._search._estimates import FAILED, Estimates
-from survest._search._global import choose
 from survest._search._starts import Starts
 from survest._search._verdict import report
 from survest.data import Lifetimes
 from survest.data._batch import Batch
 from survest.estimators._estimator import NoEstimate, fit_by
 from survest.families._curves import quiet
+from survest.families._form import FIRST_SHAPE
 from survest.inference._fit import Fit
 from survest.methods import MLE
 from survest.methods._recipe import Recipe
+
+_SCATTERED = 20_000  # pairs of starts times rows
 
 
 def strengths(penalizer: Any, regressors: Regressors, matrix: np.ndarray) -> np.ndarray:
@@ -71,26 +73,30 @@ class _Penalised(Design):
 
 
 @quiet
-def penalised(model: Model, data: Lifetimes, regressors: Regressors, matrix: np.ndarray, strength: np.ndarray) -> Fit:
-    """Climb from the best fit under our own ridge, and from least squares on the log times."""
-    (places, mixing), first, covariates = regressors.mapping(), regressors.blocks[0], matrix[:, regressors.kept]
+def maximum(model: Model, data: Lifetimes, regressors: Regressors, matrix: np.ndarray, strength: np.ndarray) -> Fit:
+    """Our own fit. Under a penalty, or with covariates on a shape, it is only the first of several starts."""
+    covariates, has_many_maxima = matrix[:, regressors.kept], any(at == FIRST_SHAPE for at, _ in model.predictors)
     try:
         pilot = fit_by(Recipe(replace(model, l1_ratio=0.0), MLE()), data, covariates, None)
     except NoEstimate:  # with more columns than rows, only a penalty on the spread leaves a maximum
+        if not model.penalizer:
+            raise
         pilot = fit_by(Recipe(Model(model.family), MLE()), data, None, None)
-    collinear = np.zeros(len(places), bool)
+    if not (model.penalizer or has_many_maxima):
+        return pilot
+
+    collinear = np.zeros(len(strength), bool)
     if model.predictors:
         collinear[regressors.kept] = Design(model, Batch.of(data, covariates)).collinear[0]
     whole = regressors.model(model.family, whole=True, robust=model.robust, l1_ratio=model.l1_ratio)
     batch = Batch.of(data, matrix)
     problem = Problem(whole, batch, _Penalised(whole, batch, regressors, strength, collinear))
-
-    guesses, seen = np.zeros((2, len(places))), (data.weights > 0) & (data.durations > 0)
-    guesses[0] = mixing @ np.pad(pilot.model.linked(pilot.estimates.raw[0]), (0, len(places)))[places]
-    guesses[1, first] = np.linalg.lstsq(matrix[seen][:, first], np.log(data.durations[seen]))[0]
-    x = problem.coordinates(np.pad(guesses, [(0, 0), (model.form.n_raw, 0)]), np.zeros(2, int))[None]
-    ends = climb(problem, Starts(x, np.full(x.shape, -np.inf), np.full(x.shape, np.inf)))
-    best, only = ends.pick(choose(problem, ends)), np.zeros(1, int)
+    ends = climb(problem, _starts(problem, pilot, regressors, matrix, has_many_maxima))
+    heights = np.where(ends.interior | ~ends.interior.any(), np.nan_to_num(ends.value, nan=-np.inf), -np.inf)
+    best, only = ends.pick(heights.argmax(axis=1)), np.zeros(1, int)
+    gain = problem.log_likelihood(best.value, best.x, only)[0] - pilot.log_likelihood
+    if not (model.penalizer or (best.interior[0] and gain > 1e-6)):
+        return pilot
 
     # lifelines counts the penalty in the log-likelihood, and gives the lasso's zeros errors as if it had no kink.
     penalty, problem.lasso, wall = problem.penalty(best.x, only), None, np.full(best.x.shape, np.inf)
@@ -102,6 +108,20 @@ def penalised(model: Model, data: Lifetimes, regressors: Regressors, matrix: np.
         if pivot is not None and problem.design is not None and problem.design.collinear[0, columns].any():
             found.has_error[0, model.form.n_raw + pivot] = False
     return Fit(Recipe(model, MLE()), _as_values(found, model, regressors), data, covariates)
+
+
+def _starts(problem: Problem, pilot: Fit, regressors: Regressors, matrix: np.ndarray, scatter: bool) -> Starts:
+    """The pilot's end, least squares on the log times, and any points scattered about that in spread and shape."""
+    data, (places, mixing), first = pilot.data, regressors.mapping(), regressors.blocks[0]
+    guesses, seen = np.zeros((2, len(places))), (data.weights > 0) & (data.durations > 0)
+    guesses[0] = mixing @ np.pad(pilot.model.linked(pilot.estimates.raw[0]), (0, len(places)))[places]
+    guesses[1, first] = np.linalg.lstsq(matrix[seen][:, first], np.log(data.durations[seen]))[0]
+    x = problem.coordinates(np.pad(guesses, [(0, 0), (problem.form.n_raw, 0)]), np.zeros(2, int))
+    if scatter:
+        reach = np.repeat([0.0, 0.5, 2.0], [len(each) for each in regressors.blocks])
+        steps = reach * np.random.default_rng(0).normal(size=(np.clip(_SCATTERED // len(data), 2, 16), len(reach)))
+        x = np.vstack([x, x[1] + steps, x[1] - steps])
+    return Starts(x[None], np.full(x[None].shape, -np.inf), np.full(x[None].shape, np.inf))
 
 
 def _as_values(found: Estimates, model: Model, regressors: Regressors) -> Estimates:
