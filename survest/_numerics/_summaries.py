@@ -80,18 +80,19 @@ def _in_order(parts: Sequence[Cells]) -> Cells:
     return joined.take(np.argsort(joined.low))
 
 
-def resolved(count: Callable[[Cells | None], Cells], quantiles: Callable[[Cells], np.ndarray]) -> Cells:
-    """Cells whose low ends have exactly the extremes, and some quantiles, of values that are too many to hold.
+def quantile_ends(
+    cells: Cells, count: Callable[[Cells], Cells], shares: np.ndarray, unit: float = 1.0
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Exactly, for each share: the two values that `numpy.quantile` goes between, and how far. A `unit` is one value.
 
-    `count` makes one pass over the values that lie within some cells. Cells that a quantile rests on are split until
-    each holds one value, and a pass splits them some thousand ways.
+    `count` makes a pass over the values within some of the `cells`, which splits each some thousand ways.
     """
-    cells = count(None)
-    while len(cells.low):
-        nearest = np.searchsorted(cells.low, [cells.low[0], *quantiles(cells), cells.low[-1]])
-        coarse = np.zeros(len(cells.low), dtype=bool)
-        coarse[(nearest[:, None] + np.arange(-2, 3)).clip(0, len(coarse) - 1)] = True
-        if not (coarse := coarse & (cells.low < cells.high)).any():
-            break
-        cells = _in_order([cells.take(~coarse), count(cells.take(coarse))])
-    return cells
+    while True:
+        so_far = np.cumsum(cells.weights / unit)
+        rank, part = np.divmod(np.round(shares * (so_far[-1] - 1), 10), 1)
+        at = np.searchsorted(so_far[:-1], rank + np.array([[0.5], [1.5]]))
+        at[:, shares == 0], at[:, shares == 1] = 0, len(so_far) - 1
+        coarse = np.unique(at[cells.low[at] < cells.high[at]])[: MOST_CELLS // 4]
+        if not len(coarse):
+            return cells.low[at[0]], cells.low[at[1]], part
+        cells = _in_order([cells.take(np.delete(np.arange(len(so_far)), coarse)), count(cells.take(coarse))])

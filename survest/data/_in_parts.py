@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from survest._numerics._summaries import MOST_CELLS, Cells, gauss_rule, recurrence, resolved
+from survest._numerics._summaries import MOST_CELLS, Cells, gauss_rule, quantile_ends, recurrence
 from survest.data import _expressions
 from survest.data._covariates import Encoding, _products, _sources
 from survest.data._factors import _MOST_UNITS, Factor, Training
@@ -159,8 +159,9 @@ def _state(call: ast.Call, rough: dict[str, Any], column: _Column, gather: Gathe
             raise _inexact(column.term, "its extrapolation chooses the rows that place its knots", cure)
         spaced = learnt_from([rough["lower_bound"], rough["upper_bound"]])
         inner = sum(spaced["lower_bound"] != each != spaced["upper_bound"] for each in spaced["knots"])
-        place = partial(_quantiles, np.linspace(0, 1, inner + 2))
-        return learnt_from(place(resolved(partial(column.cells, gather), place)))
+        shares = np.linspace(0, 1, inner + 2)
+        low, high, part = quantile_ends(column.cells(gather), partial(column.cells, gather), shares)
+        return learnt_from(low + part * (high - low))
     if any(isinstance(each, ast.Constant) and each.value == "center" for each in [*call.args, *options.values()]):
         raise _inexact(column.term, "constraints='center' is not supported", "Leave it out")
     cells = column.cells(gather)
@@ -168,11 +169,3 @@ def _state(call: ast.Call, rough: dict[str, Any], column: _Column, gather: Gathe
         reason = f"its knots are quantiles of the distinct values, and there are over {MOST_CELLS:,}"
         raise _inexact(column.term, reason, f"{cure}, or use bs")
     return learnt_from([*cells.low, cells.high[-1]])
-
-
-def _quantiles(shares: np.ndarray, cells: Cells) -> np.ndarray:
-    """As `numpy.quantile` takes them, of values repeated by their counts."""
-    ends = np.cumsum(cells.weights)
-    ranks = shares * (ends[-1] - 1)
-    below, above = (cells.low[np.searchsorted(ends, side(ranks), side="right")] for side in (np.floor, np.ceil))
-    return below + (ranks % 1) * (above - below)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from copy import copy
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from survest._likelihood._barrier import barrier_of
 from survest._likelihood._design import Design
 from survest._likelihood._model import Model
 from survest._likelihood._problem import Problem
@@ -21,10 +22,12 @@ from survest._search._starts import Starts, starts, with_effects
 from survest._search._verdict import report
 from survest.data._batch import Batch
 from survest.data._covariates import Encoding
+from survest.families._composites import structure_of
 from survest.methods import MLE
 from survest.studies._partition_survey import Survey, pooled, require_unchanged, totals_of
 from survest.studies._partitions import Partition, Partitions
 
+_RIVALS = 8  # maxima that are finished on all the rows
 _SCORED = 50_000  # rows whose scores a worker holds at once
 
 
@@ -34,39 +37,53 @@ class Frame(NamedTuple):
     model: Model
     centre: np.ndarray
     design: Design | None
+    has_barrier: bool  # one that differs from row to row
+
+    def _design_of(self, batch: Batch) -> Design | None:
+        design = copy(self.design)
+        if design is not None and batch.X is not None:
+            design.X = np.ascontiguousarray(batch.X)
+        return design
 
     def terms(self, batch: Batch, with_source: bool = False) -> Terms | None:
-        blocks, design = sort_rows(batch, with_source or self.design is not None), copy(self.design)
-        centred(blocks, self.centre)
-        if design is not None and batch.X is not None:
-            design.X = batch.X
-        return Terms(self.model, blocks, design) if blocks else None
+        centred(blocks := sort_rows(batch, with_source or self.design is not None), self.centre)
+        return Terms(self.model, blocks, self._design_of(batch)) if blocks else None
+
+    def barrier(self, batch: Batch) -> Terms | None:
+        return barrier_of(self.model, batch, self._design_of(batch)) if self.has_barrier else None
 
 
-class Sums:
-    """As `Terms`, at the cost of a pass over the partitions. So the last pass' answers are kept."""
+class Passes:
+    """Sums over all the partitions. Each call may be a pass over them, so the last one's answers are kept."""
 
     def __init__(self, frame: Frame, parts: Partitions, encoding: Encoding | None, survey: Survey) -> None:
         self._frame, self._parts, self._encoding, self._totals = frame, parts, encoding, survey.totals
-        self.n_rows = int(survey.totals["rows"])
         self._known: dict[bytes, Any] = {}
 
-    def _total(self, function: Callable[..., Iterator[list[np.ndarray]]], *points: np.ndarray) -> list[np.ndarray]:
+    def total(self, function: Callable[..., list[np.ndarray]], *points: np.ndarray) -> list[np.ndarray]:
         summarise = partial(_sums, self._encoding, partial(function, self._frame, *points))
         totals, sums = self._parts.gather(summarise, _added)
         require_unchanged(self._totals, totals)
         return sums
 
-    def __call__(self, linear: np.ndarray, samples: np.ndarray, order: int) -> list[np.ndarray]:
+    def derivatives(self, linear: np.ndarray) -> list[np.ndarray]:
+        """At each point: the value, gradient and Hessian of the terms, and then those of the barrier."""
         points = {each.tobytes(): each for each in linear}
         if points.keys() - self._known.keys():
-            sums = self._total(_derivatives, np.array(list(points.values())))
+            sums = self.total(_derivatives, np.array(list(points.values())))
             self._known = dict(zip(points, zip(*sums, strict=True), strict=True))
-        found = [self._known[each.tobytes()] for each in linear]
-        return [np.array([each[rank] for each in found]) for rank in range(order + 1)]
+        return list(map(np.array, zip(*(self._known[each.tobytes()] for each in linear), strict=True)))
 
-    def score_products(self, linear: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
-        return self._total(_score_products, linear, jacobian)[0]
+
+class Sums(NamedTuple):
+    """It stands where `Terms` do."""
+
+    passes: Passes
+    n_rows: int
+    first: int = 0  # of the derivatives
+
+    def __call__(self, linear: np.ndarray, samples: np.ndarray, order: int) -> list[np.ndarray]:
+        return self.passes.derivatives(linear)[self.first : self.first + order + 1]
 
 
 def _sums(encoding: Encoding | None, function: Callable[[Batch], list[np.ndarray]], part: Partition) -> Any:
@@ -79,10 +96,12 @@ def _added(parts: list[Any]) -> Any:
 
 
 def _derivatives(frame: Frame, linear: np.ndarray, batch: Batch) -> list[np.ndarray]:
-    (count, size), terms = linear.shape, frame.terms(batch)
-    if terms is None:
-        return [np.zeros((count, *(size,) * rank)) for rank in range(3)]
-    return terms(linear, np.zeros(count, dtype=np.intp), 2)
+    count, size = linear.shape
+    nothing, samples = [np.zeros((count, *(size,) * rank)) for rank in range(3)], np.zeros(count, dtype=np.intp)
+    both = (
+        nothing if each is None else each(linear, samples, 2) for each in (frame.terms(batch), frame.barrier(batch))
+    )
+    return [each for sums in both for each in sums]
 
 
 def _score_products(frame: Frame, linear: np.ndarray, jacobian: np.ndarray, batch: Batch) -> list[np.ndarray]:
@@ -99,11 +118,13 @@ def _score_products(frame: Frame, linear: np.ndarray, jacobian: np.ndarray, batc
 
 
 class Surveyed(Problem):
-    """A sample's problem with the scales of all the rows, and their sketch if there is one. `summing` makes it exact."""
+    """A sample's problem with the scales of all the rows, and any sketch of them. `summing` makes it exact."""
 
     def __init__(self, model: Model, sample: Batch, design: Design | None, survey: Survey) -> None:
         super().__init__(model, sample, design)
         self._log_times = np.array([float(survey.totals["log_times"])])
+        if True in survey.strata:
+            self.outline = self.outline._replace(rows=np.array([float(survey.strata[True].count)]))
         if survey.blocks:
             self.blocks = self._plain = [
                 Block(each.kind, each.y - self.outline.centre, each.weight) for each in survey.blocks
@@ -113,7 +134,7 @@ class Surveyed(Problem):
     def score_products(self, x: np.ndarray) -> np.ndarray:
         assert isinstance(self.terms, Sums)
         linear = self.mapped(self.chart.to_linear, x, np.arange(1), order=1)
-        return self.terms.score_products(linear.value, linear.jacobian)
+        return self.terms.passes.total(_score_products, linear.value, linear.jacobian)[0]
 
 
 class PartitionedMLE(MLE):
@@ -137,15 +158,20 @@ class PartitionedMLE(MLE):
         return results
 
     def _maximum(self, sampled: Problem, design: Design | None) -> Estimates:
-        bare = copy(design)
-        if design is not None:
-            assert sampled.design is not None
-            design = copy(design)
-            design.X, design.start = sampled.design.X, sampled.design.start
-        asked = Surveyed(sampled.model, sampled.batch, design, self.survey)
-        near = identifiable(asked)
-        frame = Frame(asked.model, asked.outline.centre, bare)
-        exact = near.summing(Sums(frame, self.parts, self.encoding, self.survey))  # type: ignore[arg-type]
+        model, own = sampled.model, copy(design)
+        if own is not None:
+            assert sampled.design is not None and self.survey.guide is not None
+            slopes = self.survey.guide.slopes
+            own.X, own.start = sampled.design.X, sampled.design.start if slopes is None else slopes[None]
+        near = identifiable(asked := Surveyed(model, sampled.batch, own, self.survey))
+        frame = Frame(model, near.outline.centre, design, near.barrier is not None and near.barrier.n_rows > 1)
+        sums: Any = Sums(Passes(frame, self.parts, self.encoding, self.survey), int(self.survey.totals["rows"]))
+        exact = near.summing(sums)
+        if frame.has_barrier:
+            exact.barrier = sums._replace(first=3)
+        if frame.has_barrier or (design is not None and structure_of(model.form)):
+            # The sample's best points may make other rows impossible, so the coefficients are sought on all of them.
+            return report(asked, exact, search(exact))
         return report(asked, exact, _onward(exact, climb(exact, _contenders(near, search(near)))))
 
 
@@ -163,11 +189,12 @@ def _contenders(near: Problem, rough: Summits) -> Starts:
     """Every maximum that the search found, and the best limit if that could win on all the rows."""
     best = int(choose(near, rough)[0])
     margin = 0.5 + (1e-5 if near.design is None else 1e-2) * near.outline.failures[0]
-    maxima = distinct(rough, 0, np.flatnonzero(rough.interior[0]))
+    maxima = distinct(rough, 0, np.flatnonzero(rough.interior[0]))[:_RIVALS]
     behind = rough.value[0, best] - rough.value[0]
     apart = (abs(rough.x[0, :, None] - rough.x[0, maxima]).max(axis=2, initial=0.0) > 0.15).all(axis=1)
     limits = distinct(rough, 0, np.flatnonzero(~rough.interior[0] & apart & (behind >= 0) & (behind < margin)))
-    keep = list(dict.fromkeys([best, *maxima, *limits[:1]]))
+    stand_ins = np.flatnonzero((rough.low[0] == rough.high[0]).any(axis=1)) if structure_of(near.form) else []
+    keep = list(dict.fromkeys([best, *maxima, *limits[:1], *stand_ins]))
     ends = Starts(rough.x[:, keep], rough.low[:, keep], rough.high[:, keep])
     ends.low[..., near.chart.size :], ends.high[..., near.chart.size :] = -np.inf, np.inf  # the lasso's zeros may move
     if near.design is None or rough.interior[0, keep].all() or not near.form.shapes:

@@ -16,7 +16,7 @@ from survest.data._covariates import Encoding
 from survest.studies._partitions import Partition, Partitions
 
 SAMPLE_ROWS = 10_000  # of the failures, and again of the censored rows: Newton's method then needs about three passes
-_UNSKETCHED = 4_000  # a block of up to this many rows is kept as it is
+_UNSKETCHED = 20_000  # a block of up to this many rows is kept as it is, and a longer one cut to a tenth of that
 _ENDS = 40  # the earliest and the latest rows are all kept, as thresholds and spurious maxima rest on them
 
 
@@ -25,6 +25,7 @@ class Guide(NamedTuple):
 
     moments: dict[bool, Any]  # of each stratum
     first_failure: float
+    slopes: np.ndarray | None  # of log time on X, if the rows that are extreme beside those are wanted
 
 
 class Stratum(NamedTuple):
@@ -59,6 +60,9 @@ class Stratum(NamedTuple):
                 marked[early[np.unique(entry[early], return_index=True)[1][-_ENDS:]]] = True
         if self.rows.X is not None:
             marked[self.rows.X[0].argmin(axis=0)] = marked[self.rows.X[0].argmax(axis=0)] = True
+            if guide is not None and guide.slopes is not None:
+                residuals = np.log(times) - self.rows.X[0] @ guide.slopes
+                marked[_highest(residuals, _ENDS)] = marked[_highest(-residuals, _ENDS)] = True
         return marked
 
     def sample(self, guide: Guide | None) -> Batch:
@@ -88,10 +92,12 @@ def survey(parts: Partitions, encoding: Encoding | None) -> Survey:
     return parts.gather(partial(_survey, encoding, None), partial(_merged, None))
 
 
-def surveyed_again(parts: Partitions, encoding: Encoding | None, first: Survey) -> Survey:
+def surveyed_again(
+    parts: Partitions, encoding: Encoding | None, first: Survey, slopes: np.ndarray | None = None
+) -> Survey:
     """A sample that favours the rows that are unusual among all of them, such as a rare level's."""
-    moments = {failed: each.moments for failed, each in first.strata.items()}
-    guide = Guide(moments, first.strata[True].rows.lower.min() if True in first.strata else 0.0)
+    moments = first.guide.moments if first.guide else {failed: each.moments for failed, each in first.strata.items()}
+    guide = Guide(moments, first.strata[True].rows.lower.min() if True in first.strata else 0.0, slopes)
     found = parts.gather(partial(_survey, encoding, guide), partial(_merged, guide))
     require_unchanged(first.totals, found.totals)
     return found._replace(guide=guide)
@@ -127,6 +133,7 @@ def _survey(encoding: Encoding | None, guide: Guide | None, part: Partition) -> 
         strata[failed] = Stratum(rows, importance, priority, counts.sum(), len(at), moments).thinned(guide)
         if failed:
             totals["log_times"] = counts @ np.log(rows.lower[0])
+            totals["fractional_failures"] = 0 if rows.weights is None else np.count_nonzero(counts % 1)
     blocks = [] if encoding is not None else list(map(_short, sort_rows(batch)))
     return Survey(strata, blocks, totals, (part.lifetimes.weights.min(), part.lifetimes.weights.max()))
 
@@ -171,7 +178,7 @@ def pooled(moments: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _short(block: Block) -> Block:
-    block = sketch(block) if block.y.size > _UNSKETCHED else block
+    block = sketch(block, max(_UNSKETCHED // 40, 40)) if block.y.size > _UNSKETCHED else block
     real = block.weight[0] != 0
     return Block(block.kind, block.y[:, real], block.weight[:, real])
 

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survest._likelihood._model import Model
 from survest._search._estimates import FAILED
+from survest._search._global import posed
 from survest.data._batch import Batch
 from survest.data._covariates import Encoding
 from survest.data._frames import unknown_column
@@ -18,9 +20,12 @@ from survest.estimators import SurvivalRegressor
 from survest.estimators._adoption import holding, posed_on, specs_of
 from survest.estimators._estimator import NoEstimate
 from survest.estimators._univariate import Univariate, recipe_of
-from survest.exceptions import _warn
+from survest.exceptions import NoEstimateError, _warn
+from survest.families._composites import structure_of
+from survest.families._curves import quiet
 from survest.inference._fit import Facts, Fit
 from survest.methods._recipe import Recipe, name_of
+from survest.studies._partition_knots import AllFailures
 from survest.studies._partition_likelihood import PartitionedMLE
 from survest.studies._partition_survey import Survey, survey, surveyed_again
 from survest.studies._partitions import Outcome, Partitions, names_in, require_dask
@@ -77,17 +82,20 @@ def fit_partitioned(
     else:
         raise ValueError(f"A {type(estimator).__name__} takes no covariates. Use SurvivalRegressor.")
 
-    model = recipe.model
-    terms = encoding if model.predictors else None
+    terms = encoding if recipe.model.predictors else None
     found = survey(parts, terms)
+    recipe, note = _placed(recipe, AllFailures(parts, found))
+    model = recipe.model
     if model.predictors or (model.form.threshold and entry_col is not None):
         found = surveyed_again(parts, terms, found)
-    sample = found.sample
-    if sample.X is not None:
+    if (sample := found.sample).X is not None:
         refuse_outcome_in(sample.X[0], model.coefficient_names, True, sample.lifetimes())
+        if model.links.stretches_time and structure_of(model.form) and True in found.strata:
+            sample = (found := surveyed_again(parts, terms, found, _slopes(model, sample))).sample
     estimates = Recipe(model, PartitionedMLE(parts, terms, found)).run(sample)
     if estimates.status[0] == FAILED:
         raise NoEstimate(estimates.message[0])
+    estimates.say(0, note)
     fitted = holding(estimator, Fit(recipe, estimates, None, kept=_facts(found, sample)).without_data(), encoding)
     _warn(estimates.message[0])
     return fitted
@@ -129,6 +137,21 @@ def _regression(
     recipe, encoding = posed_on(regressor, rows.reindex(columns=columns))
     relearn(encoding, parts.gather_covariates, units)
     return recipe, encoding, parts
+
+
+def _placed(recipe: Recipe, failures: AllFailures) -> tuple[Recipe, str]:
+    try:
+        return recipe.placed_on(failures) if recipe.model.form.placed_slots else (recipe, "")
+    except NoEstimateError as error:
+        raise NoEstimate(str(error)) from None
+
+
+@quiet
+def _slopes(model: Model, sample: Batch) -> np.ndarray:
+    """The effect on time that a search starts from. Thresholds and small parts rest on the rows far from it."""
+    design = posed(model, sample).design
+    assert design is not None
+    return design.start[0]
 
 
 def _facts(found: Survey, sample: Batch) -> Facts:

@@ -157,6 +157,46 @@ def test_a_regression(options):
     assert list(found.feature_names_in_) == list(expected.feature_names_in_)
 
 
+@ignore_fit_warnings
+@pytest.mark.parametrize(("family", "places"), [("spline", "knots"), ("piecewise_exponential", "breakpoints")])
+@pytest.mark.parametrize("kind", ["plain", "counts", "fractions", "ties"])
+def test_knots_are_where_they_are_in_memory(family, places, kind):
+    rows = trial(entry=True, counts=kind == "counts")
+    if kind == "fractions":
+        rows["count"] = np.random.default_rng(0).lognormal(0, 2, len(rows))
+    if kind == "ties":
+        rows["time"] = 6 * np.ceil(rows["time"] / 6)
+    found, expected = check(LifetimeFitter(family), rows)
+    np.testing.assert_allclose(getattr(found.family_, places), getattr(expected.family_, places), rtol=1e-14)
+
+
+def test_a_piece_that_no_unit_is_seen_in():
+    with pytest.raises(NoEstimateError, match="no unit is seen in the piece from 100"):
+        fit_partitioned(LifetimeFitter(get_family("piecewise_exponential", breakpoints=[5, 100])), split(trial()))
+
+
+def two_populations(n=4000):
+    rows, random = trial(n), np.random.default_rng(1)
+    return rows.assign(time=rows["time"] * np.where(random.random(n) < 0.3, 0.02, 1))
+
+
+@ignore_fit_warnings
+@pytest.mark.parametrize(
+    ("estimator", "rows"),
+    [
+        (LifetimeFitter("weibull_mixture"), two_populations()),
+        (LifetimeFitter("shifted_weibull"), trial().eval("time = time + 3")),
+        (SurvivalRegressor("lognormal_mixture", formula="age"), two_populations(1500)),
+        (SurvivalRegressor("shifted_weibull", formula="dose"), trial(1500).eval("time = (time + 3) * exp(dose)")),
+        (SurvivalRegressor("spline", effect="hazard", ancillary={"gamma1": "arm"}, robust=True), trial()),
+        (SurvivalRegressor("piecewise_exponential", effect="hazard"), trial(entry=True)),
+    ],
+    ids=lambda each: getattr(each, "family", ""),
+)
+def test_a_flexible_family(estimator, rows):
+    check(estimator, rows)
+
+
 @pytest.mark.parametrize(
     "formula",
     [
