@@ -16,7 +16,7 @@ parser.add_argument("--plots", type=Path, metavar="FOLDER")
 folder = parser.parse_args().plots
 
 trial = load_gbsg2()
-years, relapsed = trial["time"] / 365.25, trial["cens"] == 1
+years, relapsed = trial["time"].rename("Years") / 365.25, trial["cens"] == 1
 early = Lifetimes(np.minimum(years, 3), relapsed & (years <= 3))
 later = KaplanMeierFitter().fit(years, relapsed, label="Kaplan–Meier, all follow-up")
 
