@@ -27,7 +27,7 @@ def number(value: float, digits: int = 4) -> str:
     """So many significant digits, but a whole number in full: 12,345 and not 1.234e+04."""
     if digits < 4:
         value = float(f"{value:.{digits}g}")
-    return f"{value:,.0f}" if 10 ** min(digits, 3) <= abs(value) < 1e9 and digits <= 4 else f"{value:.{digits}g}"
+    return f"{value:,.0f}" if 10 ** min(digits, 3) <= abs(value) < 1e7 and digits <= 4 else f"{value:.{digits}g}"
 
 
 def current(ax: Any) -> Any:
@@ -87,6 +87,16 @@ def log_scale(axis: Any, within: Any = None) -> None:
     is_plain = decades < 0.8 or 1e-4 < low < high < (1e5 if axis.axis_name == "x" and decades > 1.5 else 1e7)
     axis.set_major_formatter((lambda x, _: f"{x:,.10g}") if is_plain else ticker.LogFormatterSciNotation())
     axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def one_of(style: dict[str, Any], name: str, place: int) -> dict[str, Any]:
+    """The user's keywords for one of a plot's several lines, which one label and one colour must not make alike."""
+    from matplotlib import cbook, lines
+
+    given = cbook.normalize_kwargs(style, lines.Line2D)
+    label = name if given.get("label") is None else f"{given['label']}: {name}"
+    dashes = {"linestyle": DASHES[place % len(DASHES)]} if given.get("color") is not None else {}
+    return dashes | given | {"label": "_nolegend_" if given.get("label") == "_nolegend_" else label}
 
 
 class Canvas:

@@ -14,6 +14,10 @@ def draw_band(canvas: Canvas, view: View, curve: str, times: np.ndarray, shown: 
     if view.subject.band is None:
         return np.empty(0)
     ends = view.subject.band(curve, times, view.origin)
+    if curve != "hazard" and view.subject.starts_late:
+        # Just past a threshold Wald's band flares out to certain failure, which the later times rule out.
+        edge, tighter = (0, np.fmax) if curve == "sf" else (1, np.fmin)
+        ends[edge] = tighter.accumulate(ends[edge, ::-1])[::-1]
     if np.isfinite(ends).any():
         low, high = shown(ends)
         canvas.band(times, low, high, f"{view.subject.level} band")

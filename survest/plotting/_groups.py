@@ -11,7 +11,7 @@ from survest.data._table import Table
 from survest.families._curves import quiet
 from survest.inference._empirical import greenwood
 from survest.inference._fit import alpha_of
-from survest.plotting._canvas import GUIDE, Canvas, accessory, legend, number, text
+from survest.plotting._canvas import GUIDE, Canvas, accessory, legend, number, one_of, text
 from survest.plotting._cohort import MOST_DRAWS, Cohort, column_name, regression_of
 from survest.plotting._curves import draw_steps, show_survival
 from survest.plotting._subject import Subject, level_of
@@ -81,15 +81,16 @@ def plot_survival_by(model: Any, X: Any, by: Any, ax: Any = None, *, y: Any = No
     canvas = whole.canvas(ax, "Survival", {})
     ax, (times, is_log), lows = canvas.ax, whole.time_axis(canvas), []
     times = thinned(times, 3)
-    for code in present:
+    for place, code in enumerate(present):
         group = cohort.take(codes == code)
-        view, each = View(Subject("", data=group.data)), Canvas(ax, ax.get_xlabel(), "Survival", style)
+        view = View(Subject("", data=group.data))
+        each = Canvas(ax, ax.get_xlabel(), "Survival", one_of(style, names[code], place))
         assert view.steps is not None
         later = np.r_[max(view.origin, times[0] * is_log), times[times > view.origin]]
         survival = group.survival(later, view.steps.left_out)
         lows += [draw_steps(each, view, times[0] * is_log), survival[-1]]
         count = f"{number(group.data.weights.sum())} {'rows' if cohort.data.entry.any() else 'units'}"
-        each.line(later, survival, names[code], f" ({count}){view.given}")
+        each.line(later, survival, "", f" ({count}){view.given}")
     show_survival(canvas, min(lows))
     legend(ax, title=text(name))
     return ax

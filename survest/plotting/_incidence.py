@@ -10,7 +10,7 @@ from survest.data._lifetimes import causes_of
 from survest.families._curves import quiet
 from survest.inference._empirical import aalen_johansen
 from survest.inference._risks import Risks, risks_of
-from survest.plotting._canvas import Canvas, legend
+from survest.plotting._canvas import Canvas, legend, one_of
 from survest.plotting._cohort import MOST_DRAWS, best_of, few_rows
 from survest.plotting._subject import Subject, level_of
 from survest.plotting._view import View, thinned
@@ -65,15 +65,13 @@ def plot_cumulative_incidence(model: Any, ax: Any = None, **style: Any) -> Any:
             table = model.estimate("cumulative_incidence", at=times)
             ends = table[["lower", "upper"]].to_numpy().reshape(len(times), -1, 2)
         top = np.nanmax([top, fitted.max(), 0 if ends is None else ends.max()])
-    prefix = style.pop("label", None)
     for at, cause in enumerate(causes):
-        each, steps = Canvas(ax, ax.get_xlabel(), ax.get_ylabel(), style), observed[:, at]
-        label = cause_name(cause) if prefix is None else f"{prefix}: {cause_name(cause)}"
+        each = Canvas(ax, ax.get_xlabel(), ax.get_ylabel(), one_of(style, cause_name(cause), at))
         if risks is None:
-            each.line(ages, steps, label, drawstyle="steps-post", linewidth=1.2)
+            each.line(ages, observed[:, at], "", drawstyle="steps-post", linewidth=1.2)
             continue
-        each.data(ages, steps, "Aalen–Johansen", drawstyle="steps-post")
-        each.line(times, fitted[:, at], label)
+        each.data(ages, observed[:, at], "Aalen–Johansen", drawstyle="steps-post")
+        each.line(times, fitted[:, at], "")
         if ends is not None and np.isfinite(ends[:, at]).any():
             each.band(times, ends[:, at, 0], ends[:, at, 1], f"{level_of(best_of(model.estimators_[at]))} band")
     canvas.show("y", 0, min(1.15 * top, 1.02) or 1.0)

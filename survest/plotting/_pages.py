@@ -78,6 +78,7 @@ def risks_page(model: Any) -> Any:
         plots.append(partial(each_cause, plot_hazard))
     elif all(fit.model.n_effects and fit.model.effect == fits[0].model.effect for fit in fits):
         plots.append(partial(each_cause, plot_ratios))
+    plots = plots[-1:] if fits[0].rows is None else plots
     title = "; ".join(f"{name}: {fit.family.name}" for name, fit in zip(names, fits, strict=True))
     return _filled(plots, model, title, 5.4, max(3.8, 0.17 * sum(fit.model.n_effects for fit in fits)))
 

@@ -37,6 +37,14 @@ def _rule(ax: Any, paper: Family) -> None:
     ax.set_axisbelow(True)
 
 
+def _listed(parameters: dict[str, float]) -> str:
+    """Two fit on a line; more make a column, which keeps to the corner."""
+    values = [
+        f"{name} " + ("at a limit" if np.isnan(value) else f"= {number(value)}") for name, value in parameters.items()
+    ]
+    return "\n" * bool(values) + (", " if len(values) <= 2 else "\n").join(values)
+
+
 @quiet
 def plot_probability(model: Any, ax: Any = None, **style: Any) -> Any:
     """The data and the fit on probability paper: the family's own if that makes it straight, else the Weibull's.
@@ -60,10 +68,8 @@ def plot_probability(model: Any, ax: Any = None, **style: Any) -> Any:
             name += f",\nfrom the fit at {number(view.steps.origin)}" if view.steps.origin else ""
             canvas.data(times, shown, name, **POINTS, zorder=3)
     if view.law is not None:
-        values = [f"{name} = {number(value)}" for name, value in (subject.parameters or {}).items()]
-        note = "".join(f"\n{', '.join(values[at : at + 2])}" for at in range(0, len(values), 2))
         label = subject.family.name if subject.data is None and subject.family else subject.label
-        canvas.line(grid, line := height(view.law.cdf(grid)), label, note)
+        canvas.line(grid, line := height(view.law.cdf(grid)), label, _listed(subject.parameters or {}))
         draw_band(canvas, view, "cdf", grid, height)
         shown = np.r_[shown, line[len(line) // 2]] if len(shown) else height(view.law.cdf(view.span))
     characteristic = height(_CHARACTERISTIC)

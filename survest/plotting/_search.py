@@ -8,7 +8,7 @@ import numpy as np
 
 from survest.families._curves import quiet
 from survest.inference._rivals import rivals_of
-from survest.plotting._canvas import DASHES, DATA, GUIDE, Canvas, accessory, legend, text
+from survest.plotting._canvas import DASHES, DATA, GUIDE, Canvas, accessory, legend, one_of, text
 from survest.plotting._curves import draw_steps, show_survival
 from survest.plotting._subject import candidates
 from survest.plotting._view import View
@@ -43,7 +43,8 @@ def plot_ranking(search: Any, ax: Any = None, **style: Any) -> Any:
         ticks = np.r_[0, 2, 5, 10, np.outer(10.0 ** np.arange(1, 12), [3, 10] if largest < 1000 else [10]).ravel()]
         ax.set_xticks(ticks[ticks <= 1.25 * largest])
         ax.xaxis.set_major_formatter("{x:g}")
-    ax.set_xlim(np.fmin.reduce(np.r_[shown, 0.0]), 1.25 * np.fmax.reduce(np.r_[shown, 1.0]))
+    room = 1.25 if ax.get_xscale() == "linear" else 2.5  # for the notes
+    ax.set_xlim(np.fmin.reduce(np.r_[shown, 0.0]), room * np.fmax.reduce(np.r_[shown, 1.0]))
     return ax
 
 
@@ -75,10 +76,10 @@ def plot_best_curves(search: Any, ax: Any = None, *, count: int = 4, until: floa
     canvas = view.canvas(ax, f"Survival{view.given}", {"color": DATA})
     times, is_log = view.time_axis(canvas, until)
     lows = [] if view.steps is None else [draw_steps(canvas, view, times[0] * is_log)]
-    for subject, dashes in zip(subjects[:count], cycle(DASHES)):
+    for place, (subject, dashes) in enumerate(zip(subjects[:count], cycle(DASHES))):
         survival = np.exp(view.log_survival(times, subject.law))
-        each = Canvas(canvas.ax, canvas.ax.get_xlabel(), canvas.ax.get_ylabel(), style)
-        each.line(times, survival, subject.label, linestyle=dashes, linewidth=1.4)
+        each = Canvas(canvas.ax, canvas.ax.get_xlabel(), canvas.ax.get_ylabel(), one_of(style, subject.label, place))
+        each.line(times, survival, "", linestyle=dashes, linewidth=1.4)
         lows.append(survival[-1])
     if until is not None and view.steps is not None and until > view.steps.last:
         accessory(canvas.ax.axvline(view.steps.last, color=GUIDE, linewidth=1, linestyle=":"), "End of the data")

@@ -12,7 +12,7 @@ from survest.data._table import Table
 from survest.families._curves import probabilities, quiet
 from survest.inference._fit import alpha_of, fit_of, matrix_of
 from survest.inference._intervals import band
-from survest.plotting._canvas import DASHES, GUIDE, POINTS, Canvas, accessory, legend, number, text
+from survest.plotting._canvas import DASHES, GUIDE, POINTS, Canvas, accessory, legend, number, one_of, text
 from survest.plotting._cohort import Cohort, column_name, regression_of
 from survest.plotting._subject import level_of
 
@@ -132,7 +132,9 @@ def plot_life_stress(
         if use is not None:
             value = f": {number(lives[at, -1], 3)}"
             value += f" ({number(lower[at, -1], 3)} to {number(upper[at, -1], 3)})" * bool(np.isfinite(lower[at, -1]))
-        canvas.line(stresses, lives[at, :count], label, value, linestyle=DASHES[at % len(DASHES)])
+        own = one_of(style, label, at) | {"color": canvas.colour}
+        each = Canvas(canvas.ax, canvas.ax.get_xlabel(), canvas.ax.get_ylabel(), own)
+        each.line(stresses, lives[at, :count], "", value, linestyle=DASHES[at % len(DASHES)])
     if np.isfinite(lower[0]).any():
         canvas.band(stresses, lower[0, :count], upper[0, :count], f"{level_of(model)} band")
     _draw_rows(canvas, x, data.lower, data.upper, data.weights)

@@ -22,6 +22,7 @@ from survest.inference._empirical import Empirical
 from survest.inference._fit import Fit, HoldsFit, alpha_of, fit_of, label_of
 from survest.inference._intervals import band
 from survest.inference._profile import cut, profile_curve
+from survest.inference._risks import HoldsRisks
 from survest.inference._rivals import HoldsRivals, rivals_of
 from survest.methods.bayes._draws import CHAINS, interval
 
@@ -47,6 +48,11 @@ class Subject:
         return None if self.data is None else Empirical.of(self.data)
 
     @property
+    def starts_late(self) -> bool:
+        """Whether the law has a failure-free period."""
+        return self.law is not None and bool(self.law.ppf(0.0) > 0)
+
+    @property
     def time_name(self) -> str | None:
         return None if self.data is None else time_name(self.data)
 
@@ -70,9 +76,12 @@ def subject_of(thing: Any) -> Subject:
     if isinstance(thing, HoldsRivals):
         best = thing.best_estimator_
         return subject_of(best) if isinstance(best, HoldsFit) else candidates(thing)[0]
+    if isinstance(thing, HoldsRisks):
+        raise ValueError("This plot is for one law. Pass one of estimators_, or use plot_cumulative_incidence.")
     if (fit := fit_of(thing)).model.predictors:
         raise ValueError("This plot is for a fit without covariates. For a regression, use plot_survival_by.")
-    values = dict(zip(fit.model.names, fit.estimates.values[0].tolist(), strict=True))
+    meant = np.where(fit.estimates.runaway[0], np.nan, fit.estimates.values[0])
+    values = dict(zip(fit.model.names, meant.tolist(), strict=True))
     ends = partial(_band, fit, alpha_of(thing)) if fit.has_errors else None
     law = fit.baseline if fit.draws is None else fit.law(np.empty((1, 0)), _DRAWS)
     return Subject(str(label_of(thing) or fit.family.name), law, fit.rows, fit.family, values, ends, level_of(thing))

@@ -54,6 +54,12 @@ def test_each_group_has_its_mean_curve_and_its_own_steps(ax, model, rows):
         assert_allclose(np.interp(days, *steps), KaplanMeierFitter().fit(group["time"], group["event"]).predict(days))
 
 
+def test_one_label_and_one_colour_leave_the_groups_apart(ax, model, rows):
+    plotting.plot_survival_by(model, rows, "sex", ax, label="fit", c="red")
+    assert entries(ax)[:2] == ["fit: female (90 units)", "fit: male (138 units)"]
+    assert [each.get_linestyle() for each in ax.lines if each.get_color() == "red"] == ["-", "--"]
+
+
 def test_numbers_are_cut_into_groups(ax, model, rows, lung):
     plotting.plot_survival_by(model, rows, "age", ax, bins=[60, 70])
     counts = pd.cut(rows["age"], [0, 60, 70, 100]).value_counts(sort=False)

@@ -8,7 +8,8 @@ from matplotlib import colors, pyplot
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from survest import FamilySearch, Lifetimes, LogNormalFitter, WeibullFitter, plotting
+from survest import FamilySearch, LifetimeFitter, Lifetimes, LogNormalFitter, WeibullFitter, plotting
+from survest.datasets import load_ball_bearings
 from survest.families import get_family
 from survest.inference import _empirical
 
@@ -137,6 +138,12 @@ def test_failures_before_a_limit_of_detection_make_no_bar_on_a_log_axis(ax):
 def test_the_hazard_band_stays_in_view(ax):
     plotting.plot_hazard(model := WeibullFitter().fit([*TIMES, *[25] * 30], [1] * 5 + [0] * 30), ax)
     assert ax.get_ylim()[1] > model.estimate("hazard", at=[20])["upper"].item()
+
+
+def test_the_band_does_not_flare_at_a_threshold(ax):
+    model = LifetimeFitter("shifted_weibull").fit(load_ball_bearings()["time"])
+    x, y = plotting.plot_survival(model, ax).collections[0].get_paths()[0].vertices.T
+    assert y[x < 30].min() == pytest.approx(model.estimate("survival", at=[x[x < 30].max()])["lower"].item())
 
 
 def test_the_ranking_axis_starts_at_zero_on_any_scale(ax, lung):
