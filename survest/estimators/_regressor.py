@@ -16,16 +16,15 @@ from survest._likelihood._links import EFFECTS
 from survest._likelihood._model import Model, Predictor
 from survest.data import Lifetimes
 from survest.data._covariates import Encoding
-from survest.data._lifetimes import cluster_codes
 from survest.data._outcome import read_outcome
 from survest.estimators import _summary
 from survest.estimators._estimator import Estimator, fit_by
 from survest.estimators._predictions import Predicting
+from survest.estimators._soundness import changes_with_time, require_smooth, require_terms_act_once
 from survest.estimators._tables import Summary
 from survest.exceptions import _unknown_name, _warn
 from survest.families import Family, get_family
 from survest.families._family import form_of
-from survest.families._form import LOCATION
 from survest.methods._method import Method
 from survest.methods._recipe import Recipe, get_method
 from survest.plotting._pages import regression_page
@@ -130,7 +129,8 @@ class SurvivalRegressor(Predicting):
         )
         settings = {"penalizer": float(self.penalizer), "l1_ratio": float(self.l1_ratio), "robust": bool(self.robust)}
         model = Model.checked(family, self.fixed, self.bounds, effect=self.effect, predictors=predictors, **settings)
-        _require_smooth(model)
+        require_smooth(model)
+        require_terms_act_once(model)
         return Recipe(model, method), encoding, matrix if matrix.base is None and matrix is not X else matrix.copy()
 
     def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
@@ -147,7 +147,7 @@ class SurvivalRegressor(Predicting):
         data = read_outcome(X, y, None, sample_weight)
         recipe, encoding, matrix = self._posed(X, data)
         fit = fit_by(recipe, data, matrix, self.random_state)
-        if fit.model.links.stretches_time and _changes_with_time(data, matrix[:, : fit.model.n_effects]):
+        if fit.model.links.stretches_time and changes_with_time(data, matrix[:, : fit.model.n_effects]):
             fit.estimates.say(
                 0,
                 "Some clusters' rows follow one another, with covariates that change. Under effect='time' each row "
@@ -263,31 +263,3 @@ class AFTRegressor(SurvivalRegressor):
         self.bounds = bounds
         self.alpha = alpha
         self.random_state = random_state
-
-
-def _require_smooth(model: Model) -> None:
-    form = model.form
-    if model.links.stretches_time and not form.has_scale:
-        raise ValueError(
-            f"{form.name} has no scale parameter for covariates to stretch. Choose another family, or effect='hazard'."
-        )
-    moved = [
-        LOCATION if at is None else form.slots[at]
-        for at, _ in model.predictors
-        if at is not None or model.effect == "time"
-    ]
-    if form.threshold and LOCATION in moved:
-        raise ValueError(
-            f"The scale of {form.name} is an end of its support, so the likelihood has no smooth maximum in the "
-            "coefficients. Choose another family, such as 'lomax'."
-        )
-
-
-def _changes_with_time(data: Lifetimes, matrix: np.ndarray) -> bool:
-    """Whether some cluster has a row that starts where another stops, with other covariates."""
-    if (codes := cluster_codes(data)) is None or not data.entry.any():
-        return False
-    order = np.lexsort((data.entry, codes))
-    earlier, later = order[:-1], order[1:]
-    follows = (codes[earlier] == codes[later]) & (data.entry[later] == data.lower[earlier])
-    return bool((matrix[earlier[follows]] != matrix[later[follows]]).any())

@@ -12,7 +12,7 @@ SAMPLES, ROWS, SHAPE = 2000, 300, 1.5
 
 
 def covariates(random, arms):
-    return pd.DataFrame({"arm": arms, "age": random.normal(size=len(arms))})
+    return pd.DataFrame({"arm": arms, "age": random.normal(size=len(arms)).round()})
 
 
 def scales(X):

@@ -110,6 +110,11 @@ def test_a_level_on_every_parameter_is_separate_fits():
     assert_allclose(model.predict(LUNG[:3]), np.negative(lived), rtol=1e-6)
 
 
+def test_a_term_may_act_on_the_scale_and_on_an_effect_that_is_not_a_change_of_scale():
+    both = SurvivalRegressor("exponential", effect="odds", ancillary={"lambda": "sex"}).fit(X[["sex"]] - 1, Y)
+    assert both.summary["se(coef)"].notna().all()
+
+
 def test_a_rate_follows_the_shape_so_that_the_unit_of_time_does_not_matter():
     days, years = (
         SurvivalRegressor("inverse_weibull", ancillary={"shape": "sex"}).fit(X, Lifetimes(time, LUNG["event"]))
@@ -242,7 +247,6 @@ def test_separation_names_the_term(effect):
     [
         ({"formula": "age + sex + I(2 - sex)", "effect": "odds"}, r"'sex' and 'I\(2 - sex\)'"),
         ({"formula": "age", "ancillary": {"rho": "C(sex) + sex"}}, r"'rho_:C\(sex\)\[T.2\]' and 'rho_:sex'"),
-        ({"formula": "age + sex", "ancillary": {"lambda": "sex"}}, "'sex' and 'lambda_:sex'"),
     ],
 )
 def test_collinearity_names_the_terms(options, terms):
@@ -273,6 +277,8 @@ def test_collinearity_names_the_terms(options, terms):
         ({"formula": "age + months"}, "'months' of X repeats the times"),
         ({"formula": "age", "ancillary": {"rho": "event"}}, "'event' of X repeats the events"),
         ({"formula": "age + state"}, "'state' of X repeats the events"),
+        ({"formula": "age + sex", "ancillary": {"lambda": "sex"}}, "'sex' and 'lambda_:sex' are collinear"),
+        ({"formula": "sex", "family": "spline", "effect": "hazard", "ancillary": {"gamma0": "sex"}}, "collinear"),
         ({"formula": "age", "family": "lindley"}, "no scale"),
         ({"formula": "age", "method": "em"}, "hidden count"),
         ({"formula": "age", "method": "percentile"}, "These methods do: 'mle', 'bayes'"),
