@@ -25,6 +25,15 @@ def merged(block: Block) -> Block:
     return Block(block.kind, y, total, width)
 
 
+def _edges(block: Block, runs: int) -> np.ndarray:
+    """Cuts that are even half by rank and half by time, so that no run is crowded or wide."""
+    counts = np.count_nonzero(block.weight, axis=1, keepdims=True)
+    ranks, past = np.arange(block.y.shape[1]), block.y - block.y[:, :1]
+    span = np.take_along_axis(past, np.maximum(counts - 1, 0), axis=1)
+    places = np.where(ranks < counts, 0.5 * runs * (ranks / counts.clip(1) + past / np.where(span, span, 1.0)), np.inf)
+    return np.array([np.searchsorted(each, np.arange(runs + 1)) for each in places])
+
+
 def gauss_rule(block: Block, runs: int) -> Block:
     """A `merged` block, cut into runs of rows. Each run becomes the points that keep its first 15 moments.
 
@@ -33,9 +42,8 @@ def gauss_rule(block: Block, runs: int) -> Block:
     size = block.y.shape[1]
     if block.width is not None or size <= runs * NODES:
         return block
-    counts = np.count_nonzero(block.weight, axis=1)
-    edges = (counts[:, None] * np.arange(runs + 1) // runs)[:, :, None]
-    at = edges[:, :-1] + np.arange(-(-size // runs))
+    edges = _edges(block, runs)[:, :, None]
+    at = edges[:, :-1] + np.arange(np.diff(edges, axis=1).max())
     flat = np.minimum(at, size - 1) + size * np.arange(len(at))[:, None, None]
     y, weight = block.y.take(flat), block.weight.take(flat) * (at < edges[:, 1:])
 

@@ -16,6 +16,7 @@ from survest.methods.bayes._density import LogPosterior
 from survest.methods.bayes._draws import Draws, evenly_by_weight
 from survest.methods.bayes._linex import tilt
 from survest.methods.bayes._modes import loose_priors
+from survest.methods.bayes._parts import is_on_tied_edge
 from survest.methods.bayes._samplers import Points
 
 _NO_POSTERIOR = "No estimate exists: the priors and fixed values allow no law that fits every row."
@@ -26,6 +27,10 @@ _NO_MAXIMUM = (
 _APART = (
     "The estimates do not belong together: the posterior lies along a curved ridge, and the law at params_ fits far "
     "worse than the predictive law, which the predictions use. Read each estimate on its own."
+)
+_TIED_EDGE = (
+    "The first failures are tied, and the threshold closes in on them, where the posterior has no finite mass. The "
+    "estimates mean nothing: give rounded times as intervals, or hold the threshold with `fixed` or `bounds`."
 )
 _TOO_FAR = (
     "Lindley's approximation moves the estimate too far from the maximum of the likelihood to be trusted. Use "
@@ -80,6 +85,8 @@ class Posteriors:
                 results.say(at, "" if drop < 3 or problem.size == 1 else _APART)
             elif not (results.message[at] or drop < 1 + problem.size):
                 results.say(at, _TOO_FAR)
+            if is_sample and is_on_tied_edge(problem, at, draws.raw[draws.resampled(20)]):
+                results.say(at, _TIED_EDGE, BOUNDARY)
             if loose := [name for name, marks in self.loose.items() if marks[at]]:
                 results.status[at] = BOUNDARY
                 results.message[at] = (
@@ -93,7 +100,9 @@ class Posteriors:
 def _at_estimates(problem: Problem, samples: np.ndarray, drawn: list[Draws]) -> Estimates:
     model, own, first = problem.model, len(problem.form.slots), np.array([each.raw[0] for each in drawn])
     point = _linked_estimates(problem, drawn, model.linked(first))
-    raw = np.column_stack(np.broadcast_arrays(*model.form.to_raw(list(point.T[:own]), first.T), *point.T[own:]))
+    raw = np.column_stack(
+        np.broadcast_arrays(*model.form.to_raw(list(point.T[:own]), model.split(first)[0]), *point.T[own:])
+    )
     outside = ~np.isfinite(point)
     raw = np.where(outside.any(axis=1, keepdims=True), first, raw)
     results = at_points(problem, problem.recentred(raw, samples, -1), samples)

@@ -40,6 +40,18 @@ def is_spike(problem: Problem, x: np.ndarray, samples: np.ndarray) -> np.ndarray
     return is_narrow(problem, x, samples) if is_pair(problem) else np.zeros(len(x), dtype=bool)
 
 
+def is_on_tied_edge(problem: Problem, sample: int, raw: np.ndarray) -> bool:
+    """Whether many of some draws have a threshold that all but touches tied first failures."""
+    structure, exact = structure_of(problem.form), problem.blocks[0]
+    if structure is None or not structure.is_shifted or structure.added in problem.fixed or exact.kind != "log_pdf":
+        return False
+    past = exact.y[sample] + problem.outline.centre[sample] - problem.edge[sample]
+    is_first, weight = past < 1e-12, exact.weight[sample]
+    gaps = problem.edge[sample] - problem.model.linked(raw)[:, structure.added]
+    step = past.min(where=~is_first & (weight > 0), initial=1.0)
+    return bool(weight @ is_first > 1 and np.mean(abs(gaps) < 1e-3 * step) > 0.2)
+
+
 def mirrored(problem: Problem, x: np.ndarray) -> np.ndarray | None:
     """The same laws with their parts exchanged, if the parts are alike."""
     if (structure := structure_of(problem.form)) is None or not is_symmetric(problem, structure):
