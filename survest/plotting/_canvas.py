@@ -12,9 +12,15 @@ import numpy as np
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933", "#332288", "#777777")
 DASHES = ("-", "--", "-.", ":")
 DATA, GUIDE = "0.15", "0.6"
-POINTS = {"linestyle": "none", "marker": "o", "markersize": 3.5, "markerfacecolor": "none"}
+POINTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 3.5, "markerfacecolor": "none"}
 _BEHIND_LINES = 1.9  # a legend veils the grid, but never the data
-_LEGEND = {"fontsize": "small", "title_fontsize": "small", "handletextpad": 0.5, "edgecolor": "none", "framealpha": 0.6}
+_LEGEND: dict[str, Any] = {
+    "fontsize": "small",
+    "title_fontsize": "small",
+    "handletextpad": 0.5,
+    "edgecolor": "none",
+    "framealpha": 0.6,
+}
 
 
 def text(words: Any) -> str:
@@ -45,7 +51,7 @@ def axes(ax: Any, x_label: str, y_label: str) -> Any:
     return ax
 
 
-def legend(ax: Any, apart: str | None = None, **options: Any) -> None:
+def legend(ax: Any, apart: Any = None, **options: Any) -> None:
     """What several fits have alike, such as a band, is listed once, in grey: last, or in the corner `apart`."""
     from matplotlib.legend import Legend
 
@@ -59,7 +65,9 @@ def legend(ax: Any, apart: str | None = None, **options: Any) -> None:
     for earlier in [each for each in ax.artists if hasattr(each, "is_accessory")]:
         earlier.remove()
     if apart and main and others:
-        second = ax.add_artist(Legend(ax, *zip(*others, strict=True), **_LEGEND, loc=apart))
+        second = ax.add_artist(
+            Legend(ax, [each[0] for each in others], [each[1] for each in others], **_LEGEND, loc=apart)
+        )
         second.is_accessory, second.zorder, others = True, _BEHIND_LINES, []
     if main or others:
         ax.legend(*zip(*main, *others, strict=True), **_LEGEND, **options).set_zorder(_BEHIND_LINES)

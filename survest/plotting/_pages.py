@@ -86,5 +86,5 @@ def risks_page(model: Any) -> Any:
 def search_page(search: Any, until: float | None = None) -> Any:
     rivals = rivals_of(search)
     title = f"{len(search.results_)} candidates, by {rivals.criterion}"
-    second = plot_cox_snell if rivals.has_covariates else partial(plot_best_curves, until=until)
+    second: Any = plot_cox_snell if rivals.has_covariates else partial(plot_best_curves, until=until)
     return _filled([plot_ranking, second], search, title, 5.6, max(3.8, 0.24 * len(search.results_)))

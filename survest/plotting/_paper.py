@@ -79,7 +79,8 @@ def plot_probability(model: Any, ax: Any = None, **style: Any) -> Any:
     shown = np.r_[shown, characteristic] if not len(shown) or shown.max() > height(0.01) else shown
     margin = 0.1 * np.ptp(shown) + 0.2
     canvas.show("x", grid[0], grid[-1], logarithmic=True)
-    canvas.show("y", shown.min() - margin, shown.max() + margin)
+    room = 0.1 * np.ptp(shown) * max(len(subject.parameters or {}) - 3, 0)  # for a long list in the corner
+    canvas.show("y", shown.min() - margin - room, shown.max() + margin)
     _rule(ax, paper)
     legend(ax, loc="lower right", apart="upper left")  # the two corners that a rising line leaves free
     return ax

@@ -25,7 +25,9 @@ def _in_words(value: float, low: float, high: float, is_ratio: bool) -> str:
     if np.isnan(value):
         return "no estimate"
     finest = np.nanmin([abs(high - low) / 2 or np.nan, low if is_ratio else np.nan, 0.5])
-    form = f".{max(int(1 - np.log10(finest / 3)), 2)}f" if finest > 1e-6 and not abs(high) > 1e3 else ".5g"
+    decimals = max(int(1 - np.log10(finest / 3)), 2) if finest > 0 else 2
+    decimals += float(is_ratio) in np.round([low, high], decimals)  # show on which side of the null an end lies
+    form = f".{decimals}f" if finest > 1e-6 and not abs(high) > 1e3 else ".5g"
     return f"{value:{form}} " + ("(no interval)" if np.isnan(low) else f"({low:{form}} to {high:{form}})")
 
 
@@ -148,7 +150,8 @@ def plot_residuals(model: Any, ax: Any = None, *, kind: str = "deviance", agains
     shown = (fit.data.weights > 0) & np.isfinite(residuals)
     x, residuals, failed = x[shown], residuals[shown], fit.data.upper[shown] < np.inf
     canvas = Canvas(ax, text(name), f"{kind.capitalize()} residual", style)
-    ax, faint = canvas.ax, {"alpha": float(np.clip(15 / np.sqrt(len(x)), 0.1, 0.8)), "rasterized": len(x) > 5000}
+    ax = canvas.ax
+    faint: dict[str, Any] = {"alpha": float(np.clip(15 / np.sqrt(len(x)), 0.1, 0.8)), "rasterized": len(x) > 5000}
     ax.axhline(0, color=GUIDE, linewidth=1, linestyle=":")
     canvas.line(x[failed], residuals[failed], "Failed", **POINTS, **faint)
     if not failed.all():

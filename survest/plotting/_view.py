@@ -55,7 +55,8 @@ class Steps:
 
     def exposure(self) -> np.ndarray:
         """The area under the curve, up to the end of each cell."""
-        edges = np.unique(np.r_[self.origin, self.start, self.end, np.linspace(*self.gaps.T, 30).ravel()])
+        low, high = self.gaps.T
+        edges = np.unique(np.r_[self.origin, self.start, self.end, np.linspace(low, high, 30).ravel()])
         edges = edges[edges >= self.origin]
         areas = np.cumsum(np.diff(edges) * self.at(0.5 * (edges[1:] + edges[:-1])))
         return np.interp(self.end, edges, np.r_[0.0, areas])

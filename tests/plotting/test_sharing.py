@@ -130,9 +130,8 @@ def test_failures_before_a_limit_of_detection_make_no_bar_on_a_log_axis(ax):
     for bar in plotting.plot_density(model, ax).patches:
         ends = bar.get_x() + np.array([0, bar.get_width()])
         assert bar.get_height() == pytest.approx(np.ptp(law.cdf(ends)) / np.ptp(np.log(ends)), abs=0.003)
-    assert line(plotting.plot_survival(model, ax := pyplot.subplots()[1]), "Turnbull").get_ydata()[0] == pytest.approx(
-        0.5
-    )
+    steps = line(plotting.plot_survival(model, pyplot.subplots()[1]), "Turnbull")
+    assert steps.get_ydata()[0] == pytest.approx(0.5)
 
 
 def test_the_hazard_band_stays_in_view(ax):
