@@ -96,7 +96,7 @@ def _competing(model: Any, asked: Questions, data: Lifetimes | None) -> Record:
         for cause, each in parts.items()
     ]
     fits = fits_of(model)
-    record = overall(causes) | {"life": [], "survival": [], "quantiles": [], "incidence": []}
+    record: Record = overall(causes) | {"life": [], "survival": [], "quantiles": [], "incidence": []}
     if not any(fit.model.predictors and fit.matrix is None for fit in fits):
         record |= lives(model, asked, average=any(fit.model.predictors for fit in fits))[0] | reach(model)
     return record | {"causes": causes}

@@ -12,7 +12,9 @@ from survest.inference._fit import Fit, alpha_of, fit_of
 from survest.inference._regression import against_no_covariates
 
 Record = dict[str, Any]
-_RESAMPLED_ROWS = 2000  # beyond this, a bootstrap that nobody asked for would take too long
+# Beyond these sizes, figures that nobody asked for would take far longer than the fit.
+_RESAMPLED_ROWS = 2000
+_AVERAGED_ROWS = 1000
 
 
 class Questions(NamedTuple):
@@ -130,8 +132,9 @@ def lives(model: Any, asked: Questions, X: Any = None, average: bool = False) ->
                 found = (dict(zip((name, "lower", "upper"), row, strict=True)) for row in rows)
                 record.setdefault(section, []).extend(key | each for key, each in zip(keys, found, strict=True))
 
-    add("life", [{"quantity": "mean"}], "estimate", "mean")
-    add("life", [{"quantity": "median"}, {"quantity": "B10"}], "estimate", "quantile", [0.5, 0.1])
+    if not average or all(len(pd.DataFrame(fit.X).drop_duplicates()) <= _AVERAGED_ROWS for fit in fits):
+        add("life", [{"quantity": "mean"}], "estimate", "mean")
+        add("life", [{"quantity": "median"}, {"quantity": "B10"}], "estimate", "quantile", [0.5, 0.1])
     if all(fit.model.form.can_be_cured for fit in fits):
         add("life", [{"quantity": "cure"}], "estimate", "cure")
     add("survival", [{"time": time} for time in asked.times], "survival", "survival", asked.times)

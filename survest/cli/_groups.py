@@ -24,7 +24,8 @@ _FEW_FAILURES = 10  # in a group with fewer, the likelihood ratio is not yet chi
 
 def by_group(estimator: Any, sample: Sample, labels: pd.Series, asked: Questions) -> tuple[Record, dict[str, Any]]:
     """The record, and the model of each group that has one, under its title."""
-    groups, record = _split(sample, labels), {}
+    groups = _split(sample, labels)
+    record: Record = {}
     if isinstance(estimator, survest.FamilySearch):
         record["criterion"] = estimator.criterion
         record["results"], estimator = _ranked(estimator, groups)
@@ -66,7 +67,8 @@ def _ranked(search: Any, groups: dict[Any, Sample]) -> tuple[list[Record], Any]:
     large = [group for group in groups.values() if counts(group.data)["failures"] >= _FEWEST_TO_RANK]
     if 0 < len(large) < len(groups):
         _warn(f"Groups with fewer than {_FEWEST_TO_RANK} failures have no part in the ranking.")
-    tables, sizes, models = [], [], {}
+    tables, sizes = [], []
+    models: dict[str, Any] = {}
     for group in large or groups.values():
         try:
             with _muted():

@@ -42,5 +42,6 @@ def in_rows(numbers: Sequence[Any]) -> Iterator[None]:
         yield
     except ValueError as error:
         message = re.sub(r"row (\d+) \(counting from 0\)", lambda row: f"row {numbers[int(row[1])]}", str(error))
-        error.args = (message.replace(" of X ", " ").replace("X lacks", "The file lacks"),)
+        message = re.sub(r"(?<=outcome) y\b| of X\b", "", message).replace("Drop it from X, or leave", "Leave")
+        error.args = (message.replace("X lacks", "The file lacks"),)
         raise

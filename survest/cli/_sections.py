@@ -125,7 +125,8 @@ def _parameter(row: Record) -> list[str]:
 def _lives(record: Record) -> list[list[str]]:
     has_cure = any(row["meaning"] == _LIFE["cure"] for row in record.get("parameters", ())) and "effect" not in record
     life = [row for row in record["life"] if row["quantity"] != "cure" or (row["estimate"] > 0 and not has_cure)]
-    asked = {row["probability"]: row for row in record["quantiles"] if row["probability"] not in (0.1, 0.5)}
+    shown = (0.1, 0.5) if any(row["quantity"] == "B10" for row in life) else ()
+    asked = {row["probability"]: row for row in record["quantiles"] if row["probability"] not in shown}
     return [
         *(_estimate(_LIFE[row["quantity"]], row) for row in life),
         *(_estimate(f"B{100 * share:.10g} life", row, "time") for share, row in asked.items()),

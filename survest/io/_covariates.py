@@ -28,6 +28,9 @@ class Wanted(NamedTuple):
                 raise ValueError("Give --formula only what follows the ~. Name the outcome with --time and --event.")
             if re.search(r"(?<![\w.])\.(?![\w.])", bare):
                 raise ValueError("In --formula, a dot would take the times and events too. Name each covariate.")
+            for name in names:
+                if " " in name and name in bare and not set(name.split()) & {*names, "+", "*"}:
+                    raise ValueError(f"In --formula, put a name with spaces between backticks: `{name}`.")
             terms = parse(self.formula, [], list(filter(None, names)))
             covariates = [name for term in terms for factor in term for name in factor.sources]
             if not covariates:

@@ -58,7 +58,7 @@ def refuse_numbers(start: Column, end: Column) -> None:
     raise ValueError(
         f"The columns {start.name!r} and {end.name!r} hold numbers, not dates. If each failure lies between them, give "
         f"--lower {start.name!r} --upper {end.name!r}. If they are ages at entry and exit, give "
-        f"--entry {start.name!r} --time {end.name!r}."
+        f"--entry {start.name!r} --time {end.name!r}. If they are day numbers, put 'date' in their names."
     )
 
 

@@ -146,8 +146,8 @@ def _check_even_steps(table: Table, rows: Rows) -> None:
     is_calendar = time is not None and key(time.name) in ("day", "week", "month")
     if len(counts) + is_calendar > 1 and min(each.rough.min() for each in counts) < 10:
         table.cautions.append(
-            f"{' and '.join(repr(each.name) for each in counts)} may hold the counts of a life table. Name the failures "
-            "with --event and the survivors with --censored. If every row is one failure, give --event 'none'."
+            f"{' and '.join(repr(each.name) for each in counts)} may hold the counts of a life table. Name the "
+            "failures with --event and the survivors with --censored. If each row is one failure, give --event 'none'."
         )
 
 

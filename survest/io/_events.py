@@ -26,9 +26,9 @@ OUTCOMES = _meaning(
     "отказ|умер|故障|失效|死亡|고장|사망",
     "suspended|suspension|s|censored|censor|c|right censored|right-censored|alive|living|survived|survivor|running|"
     "still running|still working|still in service|still on test|end of test|end of study|lost to follow-up|"
-    "lost to follow up|ltfu|working|operating|in service|not failed|unfailed|no failure|runout|run-out|run out|zensiert|lebt|"
-    "lebend|censuré|vivant|censurado|censurato|vivo|suspensión|suspensão|levend|жив|打ち切り|打切り|生存|存活|删失|刪失|"
-    "截尾|設限|생존",
+    "lost to follow up|ltfu|working|operating|in service|not failed|unfailed|no failure|runout|run-out|run out|"
+    "zensiert|lebt|lebend|censuré|vivant|censurado|censurato|vivo|suspensión|suspensão|levend|жив|打ち切り|打切り|"
+    "生存|存活|删失|刪失|截尾|設限|생존",
 )
 _CODE = r"(?<![\w.])(-?\d+|[a-z])"
 _PAIR = re.compile(rf"{_CODE} ?(?:=|:|-|if|for|means) ?([^\W\d][^,;/()\[\]=:\d]*?)(?= ?(?:[,;/.)\]\d]|\b[a-z] ?=|$))")

@@ -72,7 +72,8 @@ def caution_of_lost_survivors(table: Table, lost: np.ndarray, stated: np.ndarray
     else:
         return
     first = next(iter(table.columns.values())).cells.index[rows.argmax()]
+    is_untimed = any(column.blank(MISSING)[rows].any() for column in table.columns.values())  # or lacks a covariate
     table.cautions.append(
         f"Of the rows dropped for missing cells, {rows.sum()} {what} (the first is row {first}). Leaving out "
-        f"survivors or failures alone biases the fit. {_LAST_SEEN.format('time')}"
+        f"survivors or failures alone biases the fit.{f' {_LAST_SEEN}'.format('time') * is_untimed}"
     )

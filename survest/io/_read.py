@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -107,25 +107,9 @@ def read_lifetimes(
         return message.replace("drop_missing=", "drop_missing=True")
 
     try:
-        reading, cautions = _read(**options)
+        return read_with_record(**options, spell=respelled).lifetimes
     except ValueError as error:
         raise ValueError(respelled(str(error))) from None
-    for caution in cautions:
-        warnings.warn(respelled(caution), FitWarning, stacklevel=2)
-    return reading.lifetimes
-
-
-def read_with_record(source: Source, **options: Any) -> Reading:
-    """Read as `read_lifetimes` does, with its `options`, but spell them in messages as the command does.
-
-    There are three more. `group` and `formula` name columns to keep, which are never taken for counts or entry, nor
-    for events if another column holds those. `cause` names a column of causes of failure, in which a blank, 0 or a
-    word for censoring marks a censored row.
-    """
-    reading, cautions = _read(source, **options)
-    for caution in cautions:
-        warnings.warn(caution, FitWarning, stacklevel=2)
-    return reading
 
 
 def read_frame(
@@ -143,9 +127,10 @@ def read_frame(
     return as_frame(columns, decimal, column.cells.index)
 
 
-def _read(
+def read_with_record(
     source: Source,
     *,
+    spell: Callable[[str], str] = str,
     group: str | None = None,
     formula: str | None = None,
     event_value: Any = None,
@@ -155,7 +140,13 @@ def _read(
     sheet: str | None = None,
     encoding: str | None = None,
     **columns: str | int | None,
-) -> tuple[Reading, list[str]]:
+) -> Reading:
+    """Read as `read_lifetimes` does, with three more options. Messages name options as the command does.
+
+    `group` and `formula` name columns to keep, which are never taken for counts or entry, nor for events if another
+    column holds those. `cause` names a column of causes of failure, in which a blank, 0 or a word for censoring marks
+    a censored row.
+    """
     if date_order not in (None, *ORDERS):
         raise ValueError(f"The date order must be 'dmy', 'mdy' or 'ymd', not {date_order!r}.")
     given = {role: str(name) for role, name in columns.items() if name is not None}
@@ -169,4 +160,6 @@ def _read(
     used |= {} if table.group is None else {"group": table.group}
     unused = [column.name for column in table.unused]
     record = {"columns": used, "covariates": table.covariates, "unused": unused, "notes": table.notes}
-    return Reading(lifetimes, record, frame), table.cautions
+    for caution in table.cautions:
+        warnings.warn(spell(caution), FitWarning, stacklevel=3)
+    return Reading(lifetimes, record, frame)

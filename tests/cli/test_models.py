@@ -89,6 +89,12 @@ def test_regression_agrees_with_r(run, effect, ratio):
     assert "chi-squared 13.59 on 2 df" in out
 
 
+def test_a_large_regression_averages_only_what_is_asked(run):
+    Path("data.csv").write_text("time,x\n" + "".join(f"{1 + row % 7},{row / 7}\n" for row in range(1001)))
+    out = run("fit data.csv --formula x --quantiles 0.5")[1]
+    assert re.findall(r"(?m)^(\w+) life", out) == ["B50"]
+
+
 def test_regressions_are_ranked(run_json):
     result = run_json("compare --dataset lung --formula 'age + sex' --families lognormal weibull")
     assert (result["family"], result["log_likelihood"]) == ("weibull", pytest.approx(-1147.054, abs=1e-3))

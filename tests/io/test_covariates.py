@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from survest import Lifetimes
+from survest.exceptions import FitWarning
 from survest.io._read import read_frame, read_with_record
 
 
@@ -27,6 +28,12 @@ def test_a_kept_column_still_marks_events_if_no_other_does():
     assert read("time,status,dead\n3,1,0\n5,0,1", formula="status").lifetimes.upper.tolist() == [np.inf, 5]
 
 
+@pytest.mark.parametrize("options", [{"event": "y"}, {"cause": "y"}])
+def test_a_survivor_that_lacks_a_covariate_is_dropped_with_a_warning(options):
+    with pytest.warns(FitWarning, match=r"1 are censored .* biases the fit\.$"):
+        assert len(read("time,y,x\n3,1,1\n4,0,\n5,0,2", formula="x", drop_missing=True, **options).lifetimes) == 2
+
+
 def test_kept_rows_stay_beside_their_lifetimes():
     lifetimes, _, frame = read("time,event,x\n3,1,a\n,1,b\n4,1,\n5,0,d", formula="x", drop_missing=True)
     assert (lifetimes.durations.tolist(), frame["x"].to_dict()) == ([3, 5], {2: "a", 5: "d"})
@@ -42,6 +49,7 @@ def test_kept_rows_stay_beside_their_lifetimes():
         ("time,dose\n3,1", {"formula": "Surv(time) ~ dose"}, "only what follows"),
         ("time,dose\n3,1", {"formula": "dose + ."}, "a dot"),
         ("time,dose\n3,1", {"formula": "1"}, "names no column"),
+        ("time,oil temp\n3,1", {"formula": "log(oil temp)"}, "backticks"),
         ("time;dose\n3;1.500", {"formula": "dose"}, "column 'dose': '1.500' may hold a decimal mark"),
         ("time,event,why\n3,1,\n5,1,a", {"cause": "why"}, "Row 2, column 'why': .* names no cause"),
         ("time,event,why\n3,0,b\n5,1,a", {"cause": "why"}, "Row 2, column 'why': 'b' is a cause, but"),
