@@ -9,7 +9,7 @@ from survest._likelihood._terms import Row, Term, Terms
 from survest._numerics._graph import Value, symbols
 from survest.data._batch import Batch
 
-FAINT = 1e-8  # the barrier's weight: it costs the maximum about this much log-likelihood for each row that it holds
+FAINT = 1e-6  # the barrier's weight, which is about what it costs in log-likelihood where it holds a fit back
 
 
 def barrier_of(model: Model, batch: Batch, design: Design | None) -> Terms | None:
@@ -22,7 +22,7 @@ def barrier_of(model: Model, batch: Batch, design: Design | None) -> Terms | Non
         return sum(map(np.log, form.margins(*row.shapes))) * row.constant
 
     source = np.arange(batch.lower.size).reshape(batch.lower.shape)
-    weight = np.sign(batch.counts)
+    weight = np.sign(batch.counts) / np.sqrt(source.shape[1])
     if all(target is None for target in links.targets):  # an effect keeps a law a law
         source, weight = source[:, :1], np.ones((batch.size, 1))
     block = Block("margin", np.zeros(source.shape), weight, np.ones(source.shape), source)

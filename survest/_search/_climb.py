@@ -55,7 +55,7 @@ def climb(problem: Problem, start: Starts, objective: Callable[..., Any] | None 
     heights = problem.heights(ends.x.reshape(-1, problem.size), np.arange(len(ends.x)).repeat(ends.x.shape[1]))
     if ((heights := heights.reshape(ends.value.shape)) > ends.value - 1).all():
         return ends._replace(value=heights)
-    for weight in np.geomspace(1 / problem.barrier.n_rows, 30 * FAINT, 4):  # some end is no law: come at it from inside
+    for weight in np.geomspace(problem.barrier.n_rows**-0.5, FAINT, 5)[:-1]:  # some end is no law: come at it from inside
         start = start._replace(x=_climb(problem.softened(weight), start).x)
     return _climb(problem, start)
 

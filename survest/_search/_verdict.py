@@ -67,7 +67,7 @@ def report(asked: Problem, problem: Problem, summits: Summits, objective: str = 
         else:
             results.fail(sample, _impossible(problem))
     if problem.barrier is not None:
-        _review_barrier(problem, best, results)
+        _review_barrier(problem, _is_pressed(problem, best.x), results)
     review_design(problem, results)
     if problem.is_robust and objective == LIKELIHOOD:
         _review_clusters(problem, results)
@@ -90,11 +90,14 @@ def _deviations(problem: Problem, best: Summits, flat: np.ndarray) -> np.ndarray
     return deviations
 
 
-def _review_barrier(problem: Problem, best: Summits, results: Estimates) -> None:
-    """The barrier is too faint to matter, unless the fit presses against it."""
-    samples = np.arange(len(best.x))
-    force = problem.softened(2 * FAINT)(best.x, samples)[1] - problem(best.x, samples)[1]
-    for sample in np.flatnonzero((abs(force).max(axis=1, initial=0.0) > 1e-3) & (results.status != FAILED)):
+def _is_pressed(problem: Problem, x: np.ndarray) -> np.ndarray:
+    """The barrier is too faint to add any curvature, unless a point presses against it."""
+    linear = problem.mapped(problem.chart.to_linear, x, samples := np.arange(len(x))).value
+    return FAINT * abs(problem.barrier(linear, samples, 2)[2]).max(axis=(1, 2)) > 100
+
+
+def _review_barrier(problem: Problem, is_pressed: np.ndarray, results: Estimates) -> None:
+    for sample in np.flatnonzero(is_pressed & (results.status != FAILED)):
         results.has_error[sample, : len(problem.form.slots)] = False
         message = (
             "At the plain maximum the survival curve would rise, so this is the best fit whose curve does not. Its "

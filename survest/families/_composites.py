@@ -144,7 +144,7 @@ class Pair(Composite):
 
     def _landmarks(self, *shapes: Value) -> list[Value]:
         """Between two of the pair's own quantiles, one part may come to its end and the other begin."""
-        shares = [Tails.of_logit(each) for each in np.sinh(np.linspace(-3, 3, 11)).tolist()]
+        shares = [Tails.of_logit(each) for each in np.sinh(np.linspace(-3.6, 3.6, 17)).tolist()]
         return [
             each
             for part, point in self._each(shapes)
