@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test test-slow lint benchmark
+.PHONY: demo test test-slow lint docs benchmark
 
 demo: $(VENV)/.with-
 	$(BIN)/survest compare --dataset guinea_pigs
@@ -22,6 +22,9 @@ lint: $(VENV)/.with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.with-docs
+	$(BIN)/sphinx-build -q -E -W --keep-going docs docs/_build
 
 benchmark: $(VENV)/.with-benchmark
 	$(BIN)/python -m benchmarks

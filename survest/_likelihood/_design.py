@@ -24,6 +24,8 @@ class Design:
         self._shares = weights / weights.sum(axis=1, keepdims=True)
         low, high = _extremes(self.X, weights > 0)
         self.constant = high - low <= 4e-16 * np.maximum(-low, high)
+        repeats = np.array(model.repeats if not model.penalizer else [], dtype=int).reshape(-1, 2)
+        is_constant, self.constant[:, repeats[:, 1]] = self.constant.copy(), True  # a repeat is held at 0, as these are
         self.means = (self._shares[:, None] @ self.X)[:, 0]
         self._spans = np.where(self.constant, np.inf, high - low)
 
@@ -37,6 +39,7 @@ class Design:
             kept = lengths > 1e-7
             whitening[:, part, part] = axes * np.where(kept, 1 / lengths, 0.0)[:, None] @ axes.mT
             null[:, part, part] = axes * ~kept[:, None] @ axes.mT
+        self._null = null
         self.rank = size - np.rint(np.trace(null, axis1=1, axis2=2)).astype(int)
         self.collinear = (null.diagonal(axis1=1, axis2=2) > 1e-10) & ~self.constant
         leanings = (whitening @ whitening @ (leanings / deviations)[:, :, None])[:, :, 0]
@@ -56,6 +59,7 @@ class Design:
         self.pins = totals[:, None, None] * null / reach[:, None] / reach[:, :, None]
         self.lasso = totals[:, None] * l1 / reach if l1 else None
 
+        self.collinear[:, repeats], self.constant = ~is_constant[:, repeats], is_constant
         self.origin, self.start = np.zeros((2, count, size))
         centred = model.links.can_be_centred([*model.held, *model.limits])
         for part, is_centred in zip(model.columns, centred, strict=True):
@@ -92,10 +96,21 @@ class Design:
             triangle = np.array(np.linalg.qr(np.concatenate([triangle, scaled[:, :, part]], axis=1), mode="r"))
         return np.linalg.svd((triangle / scale).mT)[:2]
 
+    def collinear_among(self, chosen: np.ndarray) -> np.ndarray:
+        """The columns that are collinear with others, of the chosen ones alone."""
+        outside = self._null * ~chosen[:, None] @ self._null + np.eye(chosen.shape[1]) - self._null
+        lengths, axes = np.linalg.eigh(outside)
+        return ((axes**2 * (lengths < 1e-10)[:, None]).sum(axis=2) > 1e-8) & self.collinear
+
     def fill(self, target: np.ndarray, source: np.ndarray) -> None:
         """Write the fitted columns of rows at flat positions (sets, rows) into an array of (sets, columns, rows)."""
         samples = source[:, 0] // self.X.shape[1]
-        rows = self.X[0].take(source, axis=0) if len(self.X) == 1 else self.X[np.divmod(source, self.X.shape[1])]
+        if len(self.X) > 1:
+            rows = self.X[np.divmod(source, self.X.shape[1])]
+        elif self.X[0].flags.f_contiguous:  # `take` along its rows would first copy the whole of it
+            rows = self.X[0].T.take(source[0], axis=1).T[None]
+        else:
+            rows = self.X[0].take(source, axis=0)
         rows -= self.origin[samples, None]
         np.matmul(self.to_coefficients[samples].mT, rows.mT, out=target)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -123,6 +124,14 @@ class Links:
         location, widening, *rest = self._simple_changes(raw, [0.0] * self.stretches_time + list(offsets))
         shapes = [old + change for old, change in zip(raw[FIRST_SHAPE:], rest, strict=True)]
         return (z - location) * np.exp(-widening), widening, shapes + list(offsets[: self.is_warped])
+
+    @cached_property
+    def twins(self) -> list[tuple[int, int]]:
+        """The pairs of predictors of which either can undo the other, as an effect on time and one on the scale do."""
+        slopes = [self.rebasing(*self._probe(0), *self._offsets(seed), order=1)[1] for seed in range(2)]
+        moves = np.vstack(slopes)[:, self.form.n_raw :]
+        pairs = combinations(range(self.is_warped, len(self.targets)), 2)
+        return [pair for pair in pairs if np.linalg.matrix_rank(moves[:, pair], rtol=1e-9) < 2]
 
     def can_be_centred(self, held: Sequence[int]) -> list[bool]:
         """For each predictor, whether it may be fitted about the mean of X, with these parameters held or bounded."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from itertools import count
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -16,7 +17,9 @@ from survest.families._derived import Predictive
 from survest.families._distribution import Member
 from survest.families._family import form_of
 from survest.families._form import Form
-from survest.families._parameters import REAL, Domain
+from survest.families._parameters import FAR, REAL, UNIT, Domain
+
+_GONE = -20.0  # the logit of a share that counts as none
 
 
 class Predictor(NamedTuple):
@@ -89,6 +92,16 @@ class Model:
         names = self.form.names
         return [term if at is None else f"{names[at]}_:{term}" for at, terms in self.predictors for term in terms]
 
+    @cached_property
+    def repeats(self) -> list[tuple[int, int]]:
+        """The pairs of columns of X that are one term, in two predictors that do the same."""
+        places = [
+            dict(zip(each.terms, count(part.start), strict=False))
+            for each, part in zip(self.predictors, self.columns, strict=True)
+        ]
+        twins = self.links.twins if len(places) > 1 else []
+        return [(at, places[b][term]) for a, b in twins for term, at in places[a].items() if term in places[b]]
+
     @property
     def n_coefficients(self) -> int:
         return len(self.coefficient_names)
@@ -153,7 +166,12 @@ class Model:
         own, coefficients = self.split(raw[..., None, :])
         offsets = [(coefficients[..., part] @ X[..., part].mT)[..., 0, :] for part in self.columns]
         with np.errstate(all="ignore"):
-            return self.links.of_row(own, offsets)
+            rows = self.links.of_row(own, offsets)
+        for at in (each.target for each in self.predictors if each.target is not None):
+            if self.form.parameters[at].domain is UNIT and self.form.parameters[at].far:
+                # A coefficient can take a group's cure fraction only towards 0, where the mean life is still infinite.
+                rows[self.form.slots[at]] = np.where((logit := rows[self.form.slots[at]]) < _GONE, -FAR, logit)
+        return rows
 
     def laws(self, raw: np.ndarray, X: np.ndarray) -> Distribution:
         """An array of laws, (…, rows)."""

@@ -96,6 +96,7 @@ def _usable(value: np.ndarray, hessian: np.ndarray) -> np.ndarray:
 def _propose(now: Climbs) -> tuple[np.ndarray, np.ndarray]:
     """The next points and the gains that they promise: Newton's step along each axis of the Hessian, cut short."""
     free: Any = True
+    held = None
     gradient, information = now.gradient, -now.hessian
     if ((now.x <= now.low) | (now.x >= now.high)).any():
         held = pinned(now.x, gradient, now.low, now.high)
@@ -103,6 +104,8 @@ def _propose(now: Climbs) -> tuple[np.ndarray, np.ndarray]:
         information = without(held, information)
         free = ~held.any(axis=1)
     curvature, axes = np.linalg.eigh(information)
+    if held is not None:  # or rounding in the axes would lift a coordinate off its bound, and it would not stay held
+        axes = np.where(held[:, :, None], 0.0, axes)
     slope = (gradient[:, None] @ axes)[:, 0]
     steepness, tolerance, radius = np.abs(slope), now.tolerance[:, None], now.radius[:, None]
     newton = steepness / np.maximum(curvature, steepness / _LONGEST_STEP + 1e-300)

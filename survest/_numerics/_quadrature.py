@@ -26,7 +26,9 @@ def log_integral(
         np.isfinite(heights) & (heights > np.fmax.reduce(heights[heights < np.inf], initial=-np.inf) - 1e6)
     )
     if len(known) < 2:
-        return np.inf if (heights == np.inf).any() else -np.inf
+        last = np.flatnonzero(np.isfinite(heights))[-1:]
+        soars = high == np.inf and len(known) and known[0] == last[0] > 0  # the last knot dwarfs all before it
+        return np.inf if soars or (heights == np.inf).any() else -np.inf
 
     parts = []
     for limit, last, before in ((low, known[0], known[1]), (high, known[-1], known[-2])):

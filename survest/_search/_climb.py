@@ -49,13 +49,15 @@ def tolerance(problem: Problem) -> np.ndarray:
 
 def climb(problem: Problem, start: Starts, objective: Callable[..., Any] | None = None) -> Summits:
     """Climb the likelihood, or another objective of the same scale, from every start."""
-    if problem.barrier is None or objective is not None:
+    if problem.barrier is None or objective is not None or not problem.size:
         return _climb(problem, start, objective)
     ends = _climb(problem.softened(0.0), start)
     heights = problem.heights(ends.x.reshape(-1, problem.size), np.arange(len(ends.x)).repeat(ends.x.shape[1]))
     if ((heights := heights.reshape(ends.value.shape)) > ends.value - 1).all():
         return ends._replace(value=heights)
-    for weight in np.geomspace(problem.barrier.n_rows**-0.5, FAINT, 5)[:-1]:  # some end is no law: come at it from inside
+    for weight in np.geomspace(problem.barrier.n_rows**-0.5, FAINT, 5)[
+        :-1
+    ]:  # some end is no law: come at it from inside
         start = start._replace(x=_climb(problem.softened(weight), start).x)
     return _climb(problem, start)
 
@@ -103,7 +105,7 @@ def hopeless(problem: Problem, width: int, ended: Climbs, running: Climbs, itera
 
 def survey(problem: Problem, *arrays: np.ndarray) -> Summits:
     """Tell the interior maxima from the rest, given x, value, gradient, Hessian, whether settled, and the walls."""
-    structure, count = structure_of(problem.form), problem.batch.size
+    structure, count = structure_of(problem.form) if problem.chart.size else None, problem.batch.size
     x, value, gradient, hessian, settled, low, high = sifted(problem, structure, Ends(*arrays)) if structure else arrays
     held = pinned(x, gradient, low, high)
     scale = problem.outline.failures.repeat(len(x) // count)[:, None]

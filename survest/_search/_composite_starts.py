@@ -19,7 +19,7 @@ Walled = tuple[np.ndarray, np.ndarray, np.ndarray]  # points, and their low and 
 _QUARTILES = Tails.of(0.25), Tails.of(0.75)
 _EARLY, _LATE = (each.log_cumulative_hazard for each in _QUARTILES)
 _MOST_FAILURES = 300  # that are scanned for clusters
-_CLUSTERS = 4  # of each size, that are climbed from
+_CLUSTERS = 6  # of each size, that are climbed from
 _GAPS = np.array([30, 8, 2, 0.6, 0.2, 0.05, 0.01, 1e-3, 1e-4])  # below the first failure, as shares of the data's width
 
 

@@ -53,12 +53,12 @@ def search(problem: Problem, ascend: Climb | None = None) -> Summits:
     first = Starts._make(each[:, :1] for each in start)
     far = [held_far(first, *side) for side in sides]
     if not is_large(problem):
-        return _onward(problem, _from_all(problem, [with_effects(problem, each) for each in [start, *far]], ascend))
-    rough = _onward(problem.sketched, _from_all(problem.sketched, [start, *far], ascend))
+        return onward(problem, _from_all(problem, [with_effects(problem, each) for each in [start, *far]], ascend))
+    rough = onward(problem.sketched, _from_all(problem.sketched, [start, *far], ascend))
     ends = _contenders(problem, rough)
     is_far = (abs(ends.x[0]) == FAR).any(axis=1)
     parts = [with_effects(problem, Starts._make(each[:, rows] for each in ends)) for rows in (~is_far, is_far)]
-    return _onward(problem, _from_all(problem, parts, ascend))
+    return onward(problem, _from_all(problem, parts, ascend))
 
 
 def _from_all(problem: Problem, parts: list[Starts], ascend: Climb | None) -> Summits:
@@ -71,7 +71,7 @@ def _from_all(problem: Problem, parts: list[Starts], ascend: Climb | None) -> Su
     return ascend(problem, parts[0]).joined(climb(problem, far)) if far.x.shape[1] else ascend(problem, parts[0])
 
 
-def _onward(problem: Problem, summits: Summits) -> Summits:
+def onward(problem: Problem, summits: Summits) -> Summits:
     """A best climb that was on its way to a far limit is taken there."""
     if summits.interior.all():
         return summits
@@ -130,3 +130,6 @@ def choose(problem: Problem, summits: Summits) -> np.ndarray:
     # Of points that fit equally well, the one at the limit itself answers as the limit does.
     rival = np.where(higher | ~has_maximum[:, None], value + slack * (abs(summits.x) == FAR).sum(axis=2), -np.inf)
     return np.where(higher.any(axis=1) | ~has_maximum, rival.argmax(axis=1), top)
+
+
+_onward = onward

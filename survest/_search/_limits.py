@@ -23,6 +23,7 @@ _DEGENERATE = "An end of the law closes in on an observation there, so nothing h
 
 
 def listed(words: Sequence[str]) -> str:
+    words = [*words[:10], f"{len(words) - 10} more"] if len(words) > 12 else words
     return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)
 
 

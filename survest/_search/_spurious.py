@@ -37,7 +37,7 @@ def _spreads(form: Form, raw: Sequence[Any]) -> list[np.ndarray]:
     return [(_log_time(form, raw, 0.75) - _log_time(form, raw, 0.25)) / 1.349]
 
 
-def _is_narrow(problem: Problem, x: np.ndarray, samples: np.ndarray, margin: float = 1.0) -> np.ndarray:
+def is_narrow(problem: Problem, x: np.ndarray, samples: np.ndarray, margin: float = 1.0) -> np.ndarray:
     spreads = np.array(_spreads(problem.form, problem.model.split(problem.central(x, samples))[0]))
     return margin * spreads.min(axis=0) < np.minimum(_LEAST_SPREAD, _LEAST_RATIO * spreads.max(axis=0))
 
@@ -81,7 +81,7 @@ def futile(problem: Problem, width: int, ended: Climbs, running: Climbs, iterati
     lost = (is_near & ended.at_maximum[peers] & (ended.value[peers] > running.value[:, None])).any(axis=1)
     is_free = (running.low < running.high).all(axis=1)
     if iteration % 2 and len(_spreads(problem.form, [0.0] * problem.form.n_raw)) > 1:
-        lost |= _is_narrow(problem, running.x, samples, margin=3.0)
+        lost |= is_narrow(problem, running.x, samples, margin=3.0)
     is_spike = abs(running.hessian).max(axis=(1, 2)) > _SPIKE * problem.outline.failures[samples]
     return is_free & (lost | is_spike | ((iteration > 40) & (running.pace < 1e-6)))
 
@@ -128,9 +128,10 @@ def sifted(problem: Problem, structure: Structure, ends: Ends) -> Ends:
         )
         return ends._replace(value=np.where(is_sound, ends.value, -np.inf), settled=ends.settled & is_sound)
 
-    explained, is_wide = _least_explained(problem, ends.x, samples), ~_is_narrow(problem, ends.x, samples)
+    explained, is_wide = _least_explained(problem, ends.x, samples), ~is_narrow(problem, ends.x, samples)
     is_alone = stays & ((abs(ends.x) == FAR) & _can_vanish(problem, structure)).any(axis=1)
     is_sound = is_alone | (is_sound & is_wide & (explained >= _LEAST_FAILURES))
+    is_sound |= ends.settled & (best(is_sound) == -np.inf)  # it is the user's own values that keep both parts
     is_sound |= (explained < 0.01) & (ends.value > best(is_sound) + _CURE_GAIN)
     order, signs = exchange(problem, ends.x, samples)
     low, high = np.sort([signs * ends.low[rows, order], signs * ends.high[rows, order]], axis=0)
@@ -180,3 +181,6 @@ def explain_composite(
     )
     results.say(sample, f"{message} {form.advice}", BOUNDARY)
     return True
+
+
+_is_narrow = is_narrow

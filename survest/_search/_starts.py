@@ -31,9 +31,13 @@ def starts(problem: Problem) -> Starts:
     """Starts for the family's own coordinates: a grid of shapes, each with a law stretched over the data."""
     small = problem.sketched if problem.design is not None or is_large(problem) else problem
     chart, shapes, (low, high) = small.chart, _shape_grid(small), walls(small)[:, :, None]
-    if structure_of(chart.form):
+    if structure_of(chart.form) and chart.size:
         return Starts(*composite_starts(problem, small, shapes, np.array([low, high])))
-    found = [_spanning(small, shapes, low, high)] if chart.moves_location or chart.form.placed_slots else []
+    found = (
+        [_spanning(small, shapes, low, high)]
+        if chart.moves_location or (chart.form.placed_slots and chart.size)
+        else []
+    )
     if not found or any(chart.form.slots[at] < FIRST_SHAPE for at in chart.bounded):
         found.append(_best_of_cloud(small, 2 * len(shapes) + 2, low, high))
     x = found[0] if len(found) == 1 else np.concatenate(found, axis=1)

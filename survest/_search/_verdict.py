@@ -93,7 +93,7 @@ def _deviations(problem: Problem, best: Summits, flat: np.ndarray) -> np.ndarray
 def _is_pressed(problem: Problem, x: np.ndarray) -> np.ndarray:
     """The barrier is too faint to add any curvature, unless a point presses against it."""
     linear = problem.mapped(problem.chart.to_linear, x, samples := np.arange(len(x))).value
-    return FAINT * abs(problem.barrier(linear, samples, 2)[2]).max(axis=(1, 2)) > 100
+    return (FAINT * abs(problem.barrier(linear, samples, 2)[2]).max(axis=(1, 2)) > 100) & (problem.size > 0)
 
 
 def _review_barrier(problem: Problem, is_pressed: np.ndarray, results: Estimates) -> None:
@@ -111,16 +111,18 @@ def review_design(problem: Problem, results: Estimates) -> None:
     model, design, n_own = problem.model, problem.design, len(problem.form.slots)
     if design is None:
         return
-    results.has_error[:, n_own:] &= ~(design.constant | design.collinear)
+    is_collinear = design.collinear
     if problem.lasso is not None:
-        results.has_error[:, n_own:] &= results.values[:, n_own:] != 0
-    for sample in np.flatnonzero((design.constant | design.collinear).any(axis=1) & (results.status != FAILED)):
+        results.has_error[:, n_own:] &= (is_chosen := results.values[:, n_own:] != 0)
+        is_collinear = design.collinear_among(is_chosen)
+    results.has_error[:, n_own:] &= ~(design.constant | is_collinear)
+    for sample in np.flatnonzero((design.constant | is_collinear).any(axis=1) & (results.status != FAILED)):
         names = np.array([repr(name) for name in model.coefficient_names])
         if constant := list(names[design.constant[sample]]):
             results.say(sample, f"X does not vary in {listed(constant)}, so the coefficient there is 0.")
-        if collinear := list(names[design.collinear[sample]]):
+        if collinear := list(names[is_collinear[sample]]):
             results.say(sample, f"The columns {listed(collinear)} are collinear, and share their effect.")
-            tied = np.array([design.collinear[sample, part].any() for part in model.columns])
+            tied = np.array([is_collinear[sample, part].any() for part in model.columns])
             results.has_error[sample, :n_own] &= [
                 np.array(model.links.can_be_centred([at]))[tied].all() for at in range(n_own)
             ]

@@ -13,9 +13,18 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from survest import AFTRegressor, FamilySearch, InverseWeibullBinomialFitter, LifetimeFitter, WeibullFitter, from_json
+from survest import (
+    AFTRegressor,
+    FamilySearch,
+    InverseWeibullBinomialFitter,
+    LifetimeFitter,
+    Lifetimes,
+    SurvivalRegressor,
+    WeibullFitter,
+    from_json,
+)
 from survest.censoring import Progressive
-from survest.families import Cure, PowerSeries, get_family
+from survest.families import Cure, Mixture, PowerSeries, get_family
 from survest.methods import Bayes, GammaPrior
 from tests.support import LinearHazard, ignore_fit_warnings, sample, table
 
@@ -25,8 +34,9 @@ pytestmark = ignore_fit_warnings
 
 
 def predictions(model):
-    is_regression = isinstance(getattr(model, "best_estimator_", model), AFTRegressor)
-    return model.predict_survival([[60, 1]], [100, 300, 900])[0] if is_regression else model.predict_survival(TIMES)
+    if isinstance(getattr(model, "best_estimator_", model), SurvivalRegressor):
+        return model.predict_survival(pd.DataFrame({"age": [60], "sex": [1]}), [100, 300, 900])[0]
+    return model.predict_survival(TIMES)
 
 
 def models():
@@ -42,6 +52,11 @@ def models():
             [0, 1, 3], [1, 3, np.inf]
         ),
         "bayes": WeibullFitter(method=bayes, random_state=np.random.RandomState(0)).fit(data),
+        "bounded": LifetimeFitter(Mixture("exponential", "lognormal"), bounds={"weight": (0.1, None)}).fit(data),
+        "without_data": LifetimeFitter(Cure(get_family("spline", n_knots=1))).fit(data).without_data(),
+        "formula": SurvivalRegressor(
+            "spline", effect="hazard", formula="center(age) + C(sex)", ancillary={"gamma1": "sex"}, penalizer=0.01
+        ).fit(lung[["age", "sex"]], Lifetimes(lung["time"], lung["event"], clusters=lung["inst"].fillna(0))),
         "regression": AFTRegressor("gamma").fit(lung[["age", "sex"]], lung[["time", "event"]]),
         "bayes_regression": AFTRegressor(method=Bayes(n_draws=200), random_state=0).fit(
             lung[["age", "sex"]][:40], lung[["time", "event"]][:40]
@@ -133,7 +148,7 @@ def test_damage_gives_a_clear_error_or_changes_no_prediction(fitted, damage):
         (lambda text: text[:-20], "damaged"),
         (lambda text: "[" * 100_000, "nested too deeply"),
         (lambda text: "{}", "not a stored survest model"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "newer.*Upgrade"),
+        (lambda text: text.replace('"version": 2', '"version": 3'), "newer.*Upgrade"),
         (lambda text: text.replace("WeibullFitter", "this.s"), "unknown class"),
         (lambda text: text.replace("lognorm", "test"), "damaged"),
     ],
@@ -146,4 +161,4 @@ def test_refusals(fitted, change, message):
 
 def test_json_is_strict():
     model = LifetimeFitter(get_family("IWB", m=2), method="percentile").fit([1, 2, 3, 5, 8], [1, 1, 1, 1, 0])
-    assert json.loads(model.to_json(), parse_constant=pytest.fail)["version"] == 1
+    assert json.loads(model.to_json(), parse_constant=pytest.fail)["version"] == 2

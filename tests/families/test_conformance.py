@@ -1,6 +1,7 @@
 """What every family must do: the catalogue's, a user's own, and deep compositions."""
 
 import pickle
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -16,8 +17,19 @@ from survest.families._family import form_of
 from tests.support import LinearHazard, censored, quiet_fit
 
 GENERATORS = "identity", "exponentiated", "kumaraswamy", "exponentiated_kumaraswamy", "odds_ratio"
+PLACED = {"spline": {"knots": [0.02, 0.2, 0.4, 1.5]}, "piecewise_exponential": {"breakpoints": [0.5, 1.5]}}
+MEMBERS = {
+    "spline": [1.7, 1.3, 0.05, -0.1],
+    "generalized_f": [1.7, 0.6, 0.5, 1.6],
+    "weibull_mixture": [1, 3, 4, 2.5, 0.4],
+    "lognormal_mixture": [0, 0.3, 1.5, 0.5, 0.4],
+    "weibull_two_modes": [5, 0.8, 3, 6],
+    "shifted_weibull": [1.7, 3, 2.2],
+    "shifted_lognormal": [1.7, 0.6, 2.2],
+    "shifted_gamma": [4, 1.3, 2.2],
+}
 FAMILIES = [
-    *map(get_family, list_families()),
+    *(get_family(name, **PLACED.get(name, {})) for name in list_families()),
     LinearHazard(),
     families.Exponentiated(LinearHazard()),
     families.Cure(families.MarshallOlkin(families.Inverse("gamma"))),
@@ -31,6 +43,8 @@ KINDS = "complete", "right", "left", "interval", "entry"
 
 
 def member(family):
+    if family.name in MEMBERS:
+        return family(*MEMBERS[family.name])
     values = zip(form_of(family).parameters, [1.7, 1.3, 2.2, 1.6, 1.2], strict=False)
     return family(*(value if each.domain.high > 1 else 0.4 for each, value in values))
 
@@ -38,9 +52,10 @@ def member(family):
 def test_the_density_integrates_to_the_cdf(family):
     law = member(family)
     times = law.ppf(np.array([0.001, 0.2, 0.6, 0.99]) * (1 - law.cure_fraction()))
+    times = np.union1d(times, next(iter(PLACED.get(family.name, {}).values()), []))  # the density has kinks there
     areas = [
-        integrate.fixed_quad(lambda y: law.pdf(np.exp(y)) * np.exp(y), *np.log(times[at : at + 2]), n=60)[0]
-        for at in range(3)
+        integrate.fixed_quad(lambda y: law.pdf(np.exp(y)) * np.exp(y), *ends, n=60)[0]
+        for ends in pairwise(np.log(times))
     ]
     assert_allclose(areas, np.diff(law.cdf(times)), rtol=1e-8)
     assert_allclose(law.cdf(times) + law.sf(times), 1, rtol=1e-13)
@@ -49,7 +64,7 @@ def test_the_density_integrates_to_the_cdf(family):
 
 def test_quantiles_round_trip_in_both_tails(family):
     law, shares = member(family), np.array([1e-30, 1e-15, 1e-6, 0.01, 0.3])
-    early = shares[2:] if form_of(family).threshold else shares  # a time just past a threshold has too few digits
+    early = shares[2:] if law.ppf(0) > 0 else shares  # a time just past a threshold has too few digits
     assert_allclose(law.cdf(law.ppf(early)), early, rtol=1e-8)
     reachable = shares > law.cure_fraction()
     assert_allclose(law.sf(law.isf(shares[reachable])), shares[reachable], rtol=1e-8)

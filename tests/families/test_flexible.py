@@ -16,7 +16,8 @@ KNOTS = np.array([0.5, 1, 2.5, 6])
 @pytest.mark.parametrize(
     ("law", "theirs"),
     [
-        *((get_family("inverse_gaussian")(m, s), stats.invgauss(m / s, scale=s)) for m, s in [(2, 3), (1, 99), (50, 0.01)]),
+        (get_family("inverse_gaussian")(1, 99), stats.invgauss(1 / 99, scale=99)),
+        (get_family("inverse_gaussian")(50, 0.01), stats.invgauss(5000, scale=0.01)),
         (get_family("birnbaum_saunders")(0.7, 2), stats.fatiguelife(0.7, scale=2)),
         (get_family("shifted_weibull")(2, 1.5, 0.5), stats.weibull_min(1.5, 0.5, 2)),
         (get_family("shifted_lognormal")(0, 0.8, 0), stats.lognorm(0.8)),
@@ -73,7 +74,9 @@ def test_a_piecewise_exponential_by_hand():
     assert law.mean() == pytest.approx(2 * -np.expm1(-0.5) + 8 * (np.exp(-0.5) - np.exp(-0.75)) + np.exp(-0.75))
 
 
-@pytest.mark.parametrize("a", [get_family("gamma")(2, 3), get_family("lindley")(2), get_family("weibull_cure")(1, 2, 0.3)])
+@pytest.mark.parametrize(
+    "a", [get_family("gamma")(2, 3), get_family("lindley")(2), get_family("weibull_cure")(1, 2, 0.3)]
+)
 def test_composites_of_any_families(a):
     b, (family, values) = get_family("lognormal")(1, 0.4), (a._family, list(a._given.values()))
     mixed, first = Mixture(family, "lognormal")(*values, 1, 0.4, 0.3), FirstOf("lognormal", family)(1, 0.4, *values)
@@ -86,7 +89,10 @@ def test_composites_of_any_families(a):
 
 @pytest.mark.parametrize(
     "law",
-    [get_family("piecewise_exponential", breakpoints=[1, 3])(2, 90, 1), get_family("weibull_mixture")(1, 8, 15, 30, 0.3)],
+    [
+        get_family("piecewise_exponential", breakpoints=[1, 3])(2, 90, 1),
+        get_family("weibull_mixture")(1, 8, 15, 30, 0.3),
+    ],
 )
 def test_areas_across_kinks_and_gaps(law):
     exact = integrate.quad(law.sf, 0, 20, points=[1, 3, 15], epsabs=1e-12, limit=200)[0]

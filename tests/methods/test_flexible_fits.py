@@ -102,7 +102,9 @@ def test_with_only_spurious_maxima_the_fit_is_one_components(family):
     single = LifetimeFitter("weibull").fit(times)
     assert model.diagnostics_.status == "boundary"
     assert model.distribution_.mean() == pytest.approx(single.distribution_.mean())
-    assert_allclose(model.confidence_intervals(times=[3]).iloc[-1], single.confidence_intervals(times=[3]).iloc[-1], 1e-4)
+    assert_allclose(
+        model.confidence_intervals(times=[3]).iloc[-1], single.confidence_intervals(times=[3]).iloc[-1], 1e-4
+    )
 
 
 def test_a_component_beyond_the_data_is_kept_if_it_is_needed():

@@ -5,12 +5,12 @@ from lifelines.exceptions import ConvergenceError
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from survest import InverseWeibullFitter, LifetimeFitter, Lifetimes, WeibullFitter
+from survest import InverseWeibullFitter, LifetimeFitter, Lifetimes, SurvivalRegressor, WeibullFitter
 from survest._search import _global, _starts
 from survest.exceptions import FitWarning
 from survest.families import Exponentiated, get_family
 from tests import brute_force
-from tests.support import censored, quiet_fit, reference, row_name, sample
+from tests.support import censored, quiet_fit, reference, row_name, sample, table
 
 PUBLISHED = {
     "weibull": (-397.15, -74.79),
@@ -222,3 +222,32 @@ def test_matches_brute_force(family):
 @pytest.mark.parametrize("family", brute_force.FAMILIES)
 def test_matches_brute_force_on_many_samples(family):
     assert misses(family, range(5000, 5200)) == {}
+
+
+def test_one_term_in_two_predictors_that_do_the_same():
+    lung = table("lung")
+    plain = SurvivalRegressor(formula="age + sex").fit(lung, y := lung[["time", "event"]])
+    with pytest.warns(FitWarning, match="'age' and 'lambda_:age' are collinear"):
+        model = SurvivalRegressor(formula="age + sex", ancillary={"lambda": "age"}).fit(lung, y)
+    assert (model.diagnostics_.status, model.AIC_) == ("unidentified", pytest.approx(plain.AIC_))
+
+
+def test_a_lasso_is_collinear_only_among_the_columns_that_it_keeps():
+    X = (random := np.random.default_rng(0)).normal(size=(40, 50))
+    model = SurvivalRegressor("exponential", effect="hazard", penalizer=0.3, l1_ratio=1)
+    times = random.exponential(np.exp(X[:, 0]))
+    assert model.fit(X, times).diagnostics_.status == "converged"
+    with pytest.warns(FitWarning, match="'x0' and 'x50' are collinear"):
+        model.fit(np.c_[X, X[:, 0]], times)
+
+
+def test_a_group_whose_cure_runs_to_zero_has_a_finite_mean():
+    times, group = np.random.default_rng(0).weibull(2, 80), np.arange(80)[:, None] % 2
+    data = Lifetimes(np.r_[times, [9] * 10], np.arange(90) < 80)
+    with pytest.warns(FitWarning, match="limit"):
+        model = SurvivalRegressor("weibull_cure", formula="1", ancillary={"cure": "x0"}).fit(
+            np.r_[group, [[0]] * 10], data
+        )
+    assert_allclose(
+        model.predict_expectation([[0], [1]]), [np.inf, quiet_fit("weibull", times).distribution_.mean()], 1e-5
+    )
