@@ -17,7 +17,7 @@ from survest._lifelines._columns import Columns
 from survest._lifelines._maximum import maximum, strengths
 from survest._lifelines._regressors import Regressors
 from survest._lifelines._results import Results
-from survest._lifelines._surface import as_timeline, refuse_own_formulas
+from survest._lifelines._surface import as_timeline, few_attributes, refuse_own_formulas
 from survest.data import Lifetimes
 from survest.data._frames import as_frame
 from survest.estimators._estimator import ALPHA
@@ -113,6 +113,7 @@ class LifelinesRegression(Results):
         return bare
 
     _parameter_labels: list[str] = []  # type: ignore[assignment]
+    __dir__, _get_fitted_attr_html = object.__dir__, few_attributes
     _censoring_type = property(lambda self: self._fit_result and CensoringType(self._columns.censoring))
     regressors = property(lambda self: self._fit_result and self._regressors, doc="Its `transform_df` codes a frame.")
     robust = property(lambda self: self._fitted.model.robust, doc="Whether the errors are the sandwich's.")

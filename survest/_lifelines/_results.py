@@ -56,6 +56,7 @@ class Results(Predicting, ParametricRegressionFitter):
 
     penalizer: Any
     _options = property(lambda self: self._fitted and self._fit_options)
+    _encoding = property(lambda self: self._regressors.encoding)
     _central_values = property(lambda self: self._regressors.typical_row())
     _compare_to_values = property(lambda self: np.zeros(len(self.params_)))
 

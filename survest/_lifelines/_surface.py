@@ -53,6 +53,15 @@ def refuse_own_formulas(model: Any, base: type, instead: str) -> None:
             )
 
 
+def few_attributes(model: Any, doc_link: str = "") -> Any:
+    """For a notebook scikit-learn would build every curve and band, which under a posterior takes many seconds."""
+    names = ("params_", "log_likelihood_", "AIC_", "BIC_", "family_", "diagnostics_")
+    held = {name: getattr(model, name) for name in names if model.__sklearn_is_fitted__()}
+    shown = BaseEstimator._get_fitted_attr_html(SimpleNamespace(**held), doc_link)
+    shown.estimator_class = type(model)
+    return shown
+
+
 def _surface(name: str) -> tuple[Any, ...]:
     """For one curve: its values at given times, on the timeline, its band, and its formula."""
     curve, words = _CURVES[name], name.replace("_", " ")
@@ -150,13 +159,7 @@ class LifelinesSurface(Univariate, KnownModelParametricUnivariateFitter):
         params = super().get_params(deep)
         return params | {"label": self._given_label} if "label" in params else params
 
-    def _get_fitted_attr_html(self, doc_link: str = "") -> Any:
-        """For a notebook scikit-learn would build every curve and band, which under a posterior takes many seconds."""
-        names = [*self._parameter_labels, "log_likelihood_", "AIC_", "BIC_", "family_", "diagnostics_"]
-        held = {name: getattr(self, name) for name in names}
-        shown = BaseEstimator._get_fitted_attr_html(SimpleNamespace(**held), doc_link)
-        shown.estimator_class = type(self)
-        return shown
+    _get_fitted_attr_html = few_attributes
 
     @property
     def _own_label(self) -> Any:

@@ -119,6 +119,7 @@ def test_every_public_attribute_and_method(case):
         expected = outcome(lambda: getattr(theirs, name)(*args, **options))
         assert_alike(getattr(ours, name)(*args, **options), expected, **CLOSE)
 
+    assert set(public(theirs)) <= set(dir(ours))
     for name in public(theirs):
         expected = outcome(lambda name=name: getattr(theirs, name))
         if (case, name) == ("gamma", "predict_hazard"):  # lifelines' own fails
