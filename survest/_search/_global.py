@@ -10,7 +10,7 @@ from survest._likelihood._model import Model
 from survest._likelihood._problem import Problem
 from survest._likelihood._rank import redundancy
 from survest._search._climb import Summits, climb, degenerate, tolerance
-from survest._search._starts import Starts, far_sides, held_far, is_large, starts, with_effects
+from survest._search._starts import Starts, far_sides, held_far, is_large, scattered, starts, with_effects
 from survest.data._batch import Batch
 from survest.families import get_family
 from survest.families._composites import structure_of
@@ -53,7 +53,10 @@ def search(problem: Problem, ascend: Climb | None = None) -> Summits:
     first = Starts._make(each[:, :1] for each in start)
     far = [held_far(first, *side) for side in sides]
     if not is_large(problem):
-        return onward(problem, _from_all(problem, [with_effects(problem, each) for each in [start, *far]], ascend))
+        parts = [with_effects(problem, each) for each in [start, *far]]
+        if problem.design is not None and ascend is None:
+            parts += scattered(problem, with_effects(problem, first))
+        return onward(problem, _from_all(problem, parts, ascend))
     rough = onward(problem.sketched, _from_all(problem.sketched, [start, *far], ascend))
     ends = _contenders(problem, rough)
     is_far = (abs(ends.x[0]) == FAR).any(axis=1)

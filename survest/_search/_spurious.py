@@ -25,21 +25,28 @@ def _log_time(form: Form, raw: Sequence[Any], share: float) -> np.ndarray:
     return form.log_quantile(*raw, *Tails.of(share).within(reach))[0][..., 0]
 
 
-def _spreads(form: Form, raw: Sequence[Any]) -> list[np.ndarray]:
-    """Of each part, in log time: its own if it has no other shape, and else that of a normal with its quartiles."""
-    structure = structure_of(form)
-    if structure is not None and not structure.is_shifted:
-        return [
-            each for pair in zip(structure.parts, structure.separated(raw)[0], strict=True) for each in _spreads(*pair)
-        ]
+def _leaves(form: Form, raw: Sequence[Any], start: int = 0) -> list[tuple[Form, Sequence[Any], int]]:
+    """The laws that pairs are made of, each with its point and the position of its first parameter."""
+    if (structure := structure_of(form)) is None or structure.is_shifted:
+        return [(form, raw, start)]
+    parts = zip(structure.parts, structure.separated(raw)[0], structure.indexes, strict=True)
+    return [each for part, point, own in parts for each in _leaves(part, point, start + own.start)]
+
+
+def _spread(form: Form, raw: Sequence[Any]) -> np.ndarray:
+    """In log time: the family's own if it has no other shape, and else that of a normal with its quartiles."""
     if not form.shapes:
-        return [np.exp(raw[SPREAD]) + 0 * raw[LOCATION]]
-    return [(_log_time(form, raw, 0.75) - _log_time(form, raw, 0.25)) / 1.349]
+        return np.exp(raw[SPREAD]) + 0 * raw[LOCATION]
+    return (_log_time(form, raw, 0.75) - _log_time(form, raw, 0.25)) / 1.349
 
 
 def is_narrow(problem: Problem, x: np.ndarray, samples: np.ndarray, margin: float = 1.0) -> np.ndarray:
-    spreads = np.array(_spreads(problem.form, problem.model.split(problem.central(x, samples))[0]))
-    return margin * spreads.min(axis=0) < np.minimum(_LEAST_SPREAD, _LEAST_RATIO * spreads.max(axis=0))
+    """Whether some part is a spike. One whose spread the user has fixed or bounded cannot become one."""
+    leaves = _leaves(problem.form, problem.model.split(problem.central(x, samples))[0])
+    spreads, named = np.array([_spread(*each[:2]) for each in leaves]), problem.model.held | problem.model.limits
+    is_free = [not (form.has_spread and start + form.slots.index(SPREAD) in named) for form, _, start in leaves]
+    least = spreads[is_free].min(axis=0, initial=np.inf)
+    return margin * least < np.minimum(_LEAST_SPREAD, _LEAST_RATIO * spreads.max(axis=0))
 
 
 def _shares(form: Form, raw: Sequence[Any], block: Block) -> list[Any]:
@@ -80,7 +87,7 @@ def futile(problem: Problem, width: int, ended: Climbs, running: Climbs, iterati
     is_near = abs(ended.x[peers] - running.x[:, None]).max(axis=2) < 0.02
     lost = (is_near & ended.at_maximum[peers] & (ended.value[peers] > running.value[:, None])).any(axis=1)
     is_free = (running.low < running.high).all(axis=1)
-    if iteration % 2 and len(_spreads(problem.form, [0.0] * problem.form.n_raw)) > 1:
+    if iteration % 2 and not structure_of(problem.form).is_shifted:  # type: ignore[union-attr]
         lost |= is_narrow(problem, running.x, samples, margin=3.0)
     is_spike = abs(running.hessian).max(axis=(1, 2)) > _SPIKE * problem.outline.failures[samples]
     return is_free & (lost | is_spike | ((iteration > 40) & (running.pace < 1e-6)))
@@ -179,7 +186,8 @@ def explain_composite(
         f"for spurious ones, where a component explains fewer than {_LEAST_FAILURES:g} failures or is a spike. The "
         f"fit is that single component's, and {', '.join(form.names[at] for at in still)} have no meaning."
     )
-    results.say(sample, f"{message} {form.advice}", BOUNDARY)
+    cure = "To allow one that is very narrow, limit its spread with `bounds`."
+    results.say(sample, f"{message} {form.advice} {cure}", BOUNDARY)
     return True
 
 

@@ -11,9 +11,10 @@ from survest._likelihood._rows import weibull_pilot
 from survest._search._composite_starts import composite_starts
 from survest.families._composites import structure_of
 from survest.families._form import FIRST_SHAPE, LOCATION, SPREAD, Form
-from survest.families._parameters import UNIT, WALL
+from survest.families._parameters import FAR, UNIT, WALL
 
 _MOST_STARTS = 64
+_SCATTERED = 8_000  # pairs of scattered starts, times rows
 
 
 class Starts(NamedTuple):
@@ -68,6 +69,21 @@ def with_effects(problem: Problem, start: Starts) -> Starts:
     return Starts._make(np.dstack([own, np.broadcast_to(each, shape)]) for own, each in zip(start, more, strict=True))
 
 
+def scattered(problem: Problem, first: Starts) -> list[Starts]:
+    """Covariates on a shape that has several maxima have several too. In a small sample, no start at 0 finds them all."""
+    model, reach = problem.model, np.zeros(problem.size)
+    for (at, _), columns in zip(model.predictors, model.columns, strict=True):
+        if at is not None:
+            each = model.form.parameters[at]
+            reach[problem.chart.size :][columns] = 2.0 if each.role == "shape" and len(each.starts) > 1 else 0.5
+    if not (reach > 1).any():
+        return []
+    count = np.clip(_SCATTERED // problem.terms.n_rows, 2, 12)
+    steps = reach * np.random.default_rng(0).normal(size=(count, problem.size))
+    x = first.x + np.vstack([steps, -steps])
+    return [Starts(x, *(np.broadcast_to(each, x.shape) for each in first[1:]))]
+
+
 def far_sides(problem: Problem) -> list[tuple[int, float]]:
     """Each coordinate and far value at which the law is that of a limit, as at its wall it is not yet."""
     chart = problem.chart
@@ -99,11 +115,14 @@ def room(problem: Problem) -> np.ndarray:
 
 def walls(problem: Problem) -> np.ndarray:
     """The low and the high ends of that room, within the user's bounds."""
-    limit = room(problem)
+    limit = depth = room(problem)
+    if problem.batch.entry is not None and problem.form.can_be_cured:
+        # Among those who enter deep in the tail, a share that is cured may be large however small it was at birth.
+        depth = np.where([problem.form.parameters[at].far == (-FAR,) for at in problem.chart.free], 700.0, limit)
     if not problem.chart.bounded:
-        return np.array([-limit, limit])
+        return np.array([-depth, limit])
     low, high = problem.bounds[:, :, : problem.chart.size]
-    inner = np.minimum(-limit, high - 1), np.maximum(limit, low + 1)
+    inner = np.minimum(-depth, high - 1), np.maximum(limit, low + 1)
     return np.array([np.where(low > -np.inf, low, inner[0]), np.where(high < np.inf, high, inner[1])])
 
 

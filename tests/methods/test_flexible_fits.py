@@ -10,7 +10,7 @@ from survest import LifetimeFitter, Lifetimes, SurvivalRegressor, from_json
 from survest.exceptions import FitWarning, NoEstimateError
 from survest.families import Cure, Inverse, Mixture, Shifted, get_family
 from tests import brute_force_flexible as brute_force
-from tests.support import ignore_fit_warnings, quiet_fit
+from tests.support import ignore_fit_warnings, quiet_fit, sample
 
 COMPOSITES = [*brute_force.PAIRS, "shifted_weibull"]
 GRID = np.geomspace(1e-3, 1e4, 2000)
@@ -161,3 +161,15 @@ def test_matches_brute_force(family):
 @pytest.mark.parametrize("family", COMPOSITES)
 def test_matches_brute_force_on_many_samples(family):
     assert misses(family, range(1000, 1200)) == {}
+
+
+def test_a_bounded_spread_is_no_spike():
+    """Aarset's last failures are a mode of shape 82, which is spurious unless the user allows for it."""
+    data = sample("aarset")
+    assert quiet_fit("weibull_two_modes", data).log_likelihood_ == pytest.approx(-241.0018, abs=1e-3)
+    model = LifetimeFitter("weibull_two_modes", bounds={"rho_2": (None, 200)}).fit(data)
+    best = optimize.minimize(
+        lambda v: -brute_force.PAIRS["weibull_two_modes"](v, np.log(data.durations), data.event_observed)[0],
+        [4, 4.4, 0, -4],
+    )
+    assert model.log_likelihood_ == pytest.approx(-best.fun - np.log(data.durations).sum(), abs=1e-4)
