@@ -42,7 +42,8 @@ def same_covariance(X: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.
     means = X[0] + sum(shares[rows] @ (X[rows] - X[0]) for rows in chunks)  # exact in a constant column
     triangle = np.zeros((size, size))
     for rows in chunks:
-        triangle = np.linalg.qr(np.vstack([triangle, (X[rows] - means) * np.sqrt(shares[rows, None])]), mode="r")
+        stacked = np.vstack([triangle, (X[rows] - means) * np.sqrt(shares[rows, None])])
+        triangle = np.array(np.linalg.qr(stacked, mode="r"))
     return means + np.sqrt(size) * np.vstack([triangle, -triangle]), np.full(2 * size, weights.sum() / (2 * size))
 
 
@@ -76,8 +77,8 @@ class Cells(NamedTuple):
 
 
 def _in_order(parts: Sequence[Cells]) -> Cells:
-    joined = Cells(*(np.concatenate([each[field] for each in parts]) for field in range(3)))
-    return joined.take(np.argsort(joined.low))
+    low, high, weights = np.hstack([each[:3] for each in parts])
+    return Cells(low, high, weights).take(np.argsort(low))
 
 
 def quantile_ends(

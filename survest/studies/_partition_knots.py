@@ -29,7 +29,7 @@ class AllFailures:
 
     def failure_quantiles(self, shares: np.ndarray) -> np.ndarray:
         failures = self._survey.strata[True]
-        unit = failures.weight / failures.count if self._survey.totals["fractional_failures"] else 1.0
+        unit = failures.weight / failures.n_rows if self._survey.totals["fractional_failures"] else 1.0
         low, high, part = quantile_ends(self._every, self._count, shares, unit)
         return low * (high / low) ** part
 

@@ -124,7 +124,7 @@ class Surveyed(Problem):
         super().__init__(model, sample, design)
         self._log_times = np.array([float(survey.totals["log_times"])])
         if True in survey.strata:
-            self.outline = self.outline._replace(rows=np.array([float(survey.strata[True].count)]))
+            self.outline = self.outline._replace(rows=np.array([float(survey.strata[True].n_rows)]))
         if survey.blocks:
             self.blocks = self._plain = [
                 Block(each.kind, each.y - self.outline.centre, each.weight) for each in survey.blocks
@@ -169,10 +169,12 @@ class PartitionedMLE(MLE):
         exact = near.summing(sums)
         if frame.has_barrier:
             exact.barrier = sums._replace(first=3)
-        if frame.has_barrier or (design is not None and structure_of(model.form)):
-            # The sample's best points may make other rows impossible, so the coefficients are sought on all of them.
-            return report(asked, exact, search(exact))
-        return report(asked, exact, _onward(exact, climb(exact, _contenders(near, search(near)))))
+        if not (frame.has_barrier or (design is not None and structure_of(model.form))):
+            summits = _onward(exact, climb(exact, _contenders(near, search(near))))
+            if design is None or np.isfinite(summits.value).any():
+                return report(asked, exact, summits)
+        # The sample's best points may make other rows impossible, so the coefficients are sought on all of them.
+        return report(asked, exact, search(exact))
 
 
 def _design(sampled: Problem, moments: tuple[np.ndarray, np.ndarray], among: Any = slice(None)) -> Design:
@@ -193,7 +195,7 @@ def _contenders(near: Problem, rough: Summits) -> Starts:
     behind = rough.value[0, best] - rough.value[0]
     apart = (abs(rough.x[0, :, None] - rough.x[0, maxima]).max(axis=2, initial=0.0) > 0.15).all(axis=1)
     limits = distinct(rough, 0, np.flatnonzero(~rough.interior[0] & apart & (behind >= 0) & (behind < margin)))
-    stand_ins = np.flatnonzero((rough.low[0] == rough.high[0]).any(axis=1)) if structure_of(near.form) else []
+    stand_ins = np.flatnonzero((rough.low[0] == rough.high[0]).any(axis=1) & bool(structure_of(near.form)))
     keep = list(dict.fromkeys([best, *maxima, *limits[:1], *stand_ins]))
     ends = Starts(rough.x[:, keep], rough.low[:, keep], rough.high[:, keep])
     ends.low[..., near.chart.size :], ends.high[..., near.chart.size :] = -np.inf, np.inf  # the lasso's zeros may move

@@ -25,7 +25,7 @@ class Guide(NamedTuple):
 
     moments: dict[bool, Any]  # of each stratum
     first_failure: float
-    slopes: np.ndarray | None  # of log time on X, if the rows that are extreme beside those are wanted
+    slopes: np.ndarray | None  # of log time on X, where the search starts; the rows furthest from them are kept
 
 
 class Stratum(NamedTuple):
@@ -38,7 +38,7 @@ class Stratum(NamedTuple):
     importance: np.ndarray
     priority: np.ndarray
     weight: float
-    count: int
+    n_rows: int
     moments: tuple[np.ndarray, np.ndarray] | None  # a few weighted rows with the mean and the covariance of X
 
     def thinned(self, guide: Guide | None) -> Stratum:
@@ -67,7 +67,7 @@ class Stratum(NamedTuple):
 
     def sample(self, guide: Guide | None) -> Batch:
         """Each row weighs as much as the rows that it stands for, and all of them as much as the stratum."""
-        least = self.priority[_highest(self.priority, SAMPLE_ROWS + 1)].min() if self.count > SAMPLE_ROWS else 0.0
+        least = self.priority[_highest(self.priority, SAMPLE_ROWS + 1)].min() if self.n_rows > SAMPLE_ROWS else 0.0
         is_sure = self._landmarks(guide) | (self.importance >= least)
         is_drawn, weights = ~is_sure & (self.priority > least), self.rows.counts[0] * is_sure
         if is_drawn.any():
@@ -92,11 +92,9 @@ def survey(parts: Partitions, encoding: Encoding | None) -> Survey:
     return parts.gather(partial(_survey, encoding, None), partial(_merged, None))
 
 
-def surveyed_again(
-    parts: Partitions, encoding: Encoding | None, first: Survey, slopes: np.ndarray | None = None
-) -> Survey:
+def surveyed_again(parts: Partitions, encoding: Encoding | None, first: Survey, slopes: np.ndarray | None) -> Survey:
     """A sample that favours the rows that are unusual among all of them, such as a rare level's."""
-    moments = first.guide.moments if first.guide else {failed: each.moments for failed, each in first.strata.items()}
+    moments = {failed: each.moments for failed, each in first.strata.items()}
     guide = Guide(moments, first.strata[True].rows.lower.min() if True in first.strata else 0.0, slopes)
     found = parts.gather(partial(_survey, encoding, guide), partial(_merged, guide))
     require_unchanged(first.totals, found.totals)
@@ -133,7 +131,7 @@ def _survey(encoding: Encoding | None, guide: Guide | None, part: Partition) -> 
         strata[failed] = Stratum(rows, importance, priority, counts.sum(), len(at), moments).thinned(guide)
         if failed:
             totals["log_times"] = counts @ np.log(rows.lower[0])
-            totals["fractional_failures"] = 0 if rows.weights is None else np.count_nonzero(counts % 1)
+            totals["fractional_failures"] = 0 if rows.weights is None else int(np.count_nonzero(counts % 1))
     blocks = [] if encoding is not None else list(map(_short, sort_rows(batch)))
     return Survey(strata, blocks, totals, (part.lifetimes.weights.min(), part.lifetimes.weights.max()))
 

@@ -21,7 +21,6 @@ from survest.estimators._adoption import holding, posed_on, specs_of
 from survest.estimators._estimator import NoEstimate
 from survest.estimators._univariate import Univariate, recipe_of
 from survest.exceptions import NoEstimateError, _warn
-from survest.families._composites import structure_of
 from survest.families._curves import quiet
 from survest.inference._fit import Facts, Fit
 from survest.methods._recipe import Recipe, name_of
@@ -87,11 +86,9 @@ def fit_partitioned(
     recipe, note = _placed(recipe, AllFailures(parts, found))
     model = recipe.model
     if model.predictors or (model.form.threshold and entry_col is not None):
-        found = surveyed_again(parts, terms, found)
+        found = surveyed_again(parts, terms, found, _slopes(model, found))
     if (sample := found.sample).X is not None:
         refuse_outcome_in(sample.X[0], model.coefficient_names, True, sample.lifetimes())
-        if model.links.stretches_time and structure_of(model.form) and True in found.strata:
-            sample = (found := surveyed_again(parts, terms, found, _slopes(model, sample))).sample
     estimates = Recipe(model, PartitionedMLE(parts, terms, found)).run(sample)
     if estimates.status[0] == FAILED:
         raise NoEstimate(estimates.message[0])
@@ -147,11 +144,12 @@ def _placed(recipe: Recipe, failures: AllFailures) -> tuple[Recipe, str]:
 
 
 @quiet
-def _slopes(model: Model, sample: Batch) -> np.ndarray:
-    """The effect on time that a search starts from. Thresholds and small parts rest on the rows far from it."""
-    design = posed(model, sample).design
-    assert design is not None
-    return design.start[0]
+def _slopes(model: Model, found: Survey) -> np.ndarray | None:
+    """The effect on time that the search starts from, if there is one."""
+    if not (model.links.stretches_time and True in found.strata):
+        return None
+    design = posed(model, found.sample).design
+    return None if design is None else design.start[0]
 
 
 def _facts(found: Survey, sample: Batch) -> Facts:

@@ -36,12 +36,13 @@ class Partition(NamedTuple):
 
     def batch(self, encoding: Encoding | None) -> Batch:
         """The rows that count."""
-        counted, X = self.lifetimes.weights > 0, self.X
+        counted = self.lifetimes.weights > 0
         if counted.all():
-            return Batch.of(self.lifetimes, encoding and encoding.matrix(X, "fit_partitioned"))
+            return Batch.of(self.lifetimes, None if encoding is None else encoding.matrix(self.X, "fit_partitioned"))
         # A row of weight 0 may have a level that the model lacks. Another stands in, so errors keep their row numbers.
-        X = X.iloc[np.where(counted, np.arange(len(X)), counted.argmax())]
-        return Batch.of(self.lifetimes[counted], encoding and encoding.matrix(X, "fit_partitioned")[counted])
+        X = self.X.iloc[np.where(counted, np.arange(len(counted)), counted.argmax())]
+        matrix = None if encoding is None else encoding.matrix(X, "fit_partitioned")[counted]
+        return Batch.of(self.lifetimes[counted], matrix)
 
 
 def require_dask(data: Any) -> None:
@@ -97,10 +98,11 @@ class Partitions:
 def _read(outcome: Outcome, covariates: list[Any], frame: pd.DataFrame, number: int) -> Partition | None:
     if not len(frame):
         return None
-    times, events, entry, weights = (
+    given: list[Any] = [
         None if name is None else column(frame, name, argument).to_numpy()
         for argument, name in outcome._asdict().items()
-    )
+    ]
+    times, events, entry, weights = given
     if weights is not None and not _checks.numbers(weights, "weights").any():
         Lifetimes(times, events, entry=entry)
         return None

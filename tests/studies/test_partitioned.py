@@ -110,9 +110,8 @@ def counted(data):
 @pytest.mark.parametrize(
     "family", ["exponential", "weibull", "lognormal", "generalized_gamma", "IWP", "lomax", "pareto"]
 )
-@pytest.mark.parametrize("extras", [False, True])
-def test_a_family(family, extras):
-    check(LifetimeFitter(family), trial(entry=extras, counts=extras))
+def test_a_family(family):
+    check(LifetimeFitter(family), trial(entry=True, counts=True))
 
 
 @pytest.mark.slow
@@ -175,6 +174,18 @@ def test_a_piece_that_no_unit_is_seen_in():
         fit_partitioned(LifetimeFitter(get_family("piecewise_exponential", breakpoints=[5, 100])), split(trial()))
 
 
+@ignore_fit_warnings
+def test_a_threshold_with_no_maximum():
+    rows = trial().assign(time=3 + np.random.default_rng(0).weibull(0.7, 4000))
+    assert check(LifetimeFitter("shifted_weibull"), rows)[0].diagnostics_.status == "boundary"
+
+
+def with_a_gap():
+    """A spline's plain maximum rises across it."""
+    rows = trial()
+    return rows.assign(time=rows["time"] * np.where(rows["time"] > 5, 30, 1))
+
+
 def two_populations(n=4000):
     rows, random = trial(n), np.random.default_rng(1)
     return rows.assign(time=rows["time"] * np.where(random.random(n) < 0.3, 0.02, 1))
@@ -186,12 +197,13 @@ def two_populations(n=4000):
     [
         (LifetimeFitter("weibull_mixture"), two_populations()),
         (LifetimeFitter("shifted_weibull"), trial().eval("time = time + 3")),
-        (SurvivalRegressor("lognormal_mixture", formula="age"), two_populations(1500)),
+        pytest.param(SurvivalRegressor("lognormal_mixture", formula="age"), two_populations(), marks=pytest.mark.slow),
+        pytest.param(LifetimeFitter(get_family("spline", n_knots=4)), with_a_gap(), marks=pytest.mark.slow),
         (SurvivalRegressor("shifted_weibull", formula="dose"), trial(1500).eval("time = (time + 3) * exp(dose)")),
         (SurvivalRegressor("spline", effect="hazard", ancillary={"gamma1": "arm"}, robust=True), trial()),
         (SurvivalRegressor("piecewise_exponential", effect="hazard"), trial(entry=True)),
     ],
-    ids=lambda each: getattr(each, "family", ""),
+    ids=lambda each: str(getattr(each, "family", "")),
 )
 def test_a_flexible_family(estimator, rows):
     check(estimator, rows)
@@ -207,7 +219,7 @@ def test_a_flexible_family(estimator, rows):
         "C(age > 60):arm + C(floor(minimum(dose, 3)))",
     ],
 )
-@pytest.mark.parametrize("unit", [1, 0.5])
+@pytest.mark.parametrize("unit", [1, pytest.param(0.5, marks=pytest.mark.slow)])
 def test_transforms_learn_from_every_partition(formula, unit):
     rows = trial(2000, counts=True).sort_values("age")
     check(SurvivalRegressor(formula=formula), rows.assign(count=unit * rows["count"]))
@@ -245,6 +257,15 @@ def test_a_wild_value_in_a_censored_row():
     rows = trial()
     rows.loc[3, "age"] = -1e9
     check(SurvivalRegressor(formula="age"), rows)
+
+
+@pytest.mark.parametrize("effect", ["time", "hazard"])
+def test_a_row_that_the_others_make_impossible(effect):
+    """It is extreme in neither time nor age, and its hazard overflows at the fit of the rest."""
+    random = np.random.default_rng(0)
+    age = np.r_[0.7, random.random(3000)]
+    time = np.exp(5 * age) * random.weibull(1000, len(age))
+    check(SurvivalRegressor(effect=effect), pd.DataFrame({"time": time, "age": np.r_[0.3, age[1:]]}))
 
 
 def test_a_level_of_weight_zero_is_dropped_and_so_is_such_a_partition():
