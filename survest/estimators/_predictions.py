@@ -25,7 +25,8 @@ class Predicting(Estimator):
 
     @property
     def _encoding(self) -> Encoding:
-        return self._fitted and self._fit_options["encoding"]
+        _ = self._fitted  # or else the error is a NotFittedError
+        return self._fit_options["encoding"]
 
     def _matrix(self, X: Any) -> np.ndarray:
         return self._encoding.matrix(X, type(self).__name__)

@@ -222,6 +222,8 @@ class AFTRegressor(SurvivalRegressor):
     penalizer : float
         penalizer/2 times the sum of the squared coefficients of the standardised columns comes off the mean
         log-likelihood. The family's parameters are not penalised.
+    bounds : mapping, optional
+        ``(low, high)`` for the family's parameters at x = 0.
     alpha : float
         Intervals have the level 1 − alpha.
     random_state : int, Generator or RandomState, optional

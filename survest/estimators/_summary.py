@@ -88,7 +88,7 @@ def chosen(table: pd.DataFrame, columns: Sequence[str] | None) -> pd.DataFrame:
 def report(fit: Fit, summary: pd.DataFrame, label: Any, note: str, decimals: int) -> Summary:
     tested = zip(fit.model.form.names, compared_to(fit.model), strict=False)
     kinds = fit.facts.kinds
-    heading = {
+    heading: dict[str, Any] = {
         "model": f"{fit.family.name}, by {fit.recipe.method_name}",
         **({"label": label} if label else {}),
         "number of observations": f"{fit.facts.n:.10g}",

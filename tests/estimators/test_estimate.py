@@ -108,7 +108,7 @@ def test_wald(quantity, way):
 
 
 @every_quantity
-@pytest.mark.parametrize("way", [pytest.param(way, marks=[pytest.mark.slow] * (way != "ratio")) for way in WAYS])
+@pytest.mark.parametrize("way", [pytest.param(way, marks=[pytest.mark.slow] * (way != "difference")) for way in WAYS])
 def test_profile(quantity, way):
     _, se, *ends = ask(MODEL, quantity, way, method="profile")
     assert_allclose(ends, profile_interval(partial(truth, quantity, way)), atol=0.005 * se)

@@ -12,6 +12,7 @@ from survest.families import Cure, get_family
 from tests.support import ignore_fit_warnings, reference, table
 
 ROWS = reference("regression") + reference("flexible")
+SLOW = ("genf_bc", "genf_gbsg2", "mixture_lognormal_defective_sample")
 BUNDLED = {
     "rossi": datasets.load_rossi,
     "lung": datasets.load_lung,
@@ -25,7 +26,10 @@ BUNDLED = {
 
 
 def rows_with(key):
-    return pytest.mark.parametrize("row", [row for row in ROWS if key in row], ids=lambda row: row["id"])
+    rows = [
+        pytest.param(row, id=row["id"], marks=[pytest.mark.slow] * (row["id"] in SLOW)) for row in ROWS if key in row
+    ]
+    return pytest.mark.parametrize("row", rows)
 
 
 def sample_of(row, without=None):

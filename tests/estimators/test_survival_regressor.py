@@ -37,8 +37,14 @@ def maximum(function, start):
     return found.x, -found.fun
 
 
-@pytest.mark.parametrize("kind", ["right", "left", "interval", "entry"])
-@pytest.mark.parametrize("effect", SURVIVAL)
+@pytest.mark.parametrize(
+    ("effect", "kind"),
+    [
+        pytest.param(effect, kind, marks=[pytest.mark.slow] * (row != column))
+        for row, effect in enumerate(SURVIVAL)
+        for column, kind in enumerate(["left", "entry", "interval", "right"])
+    ],
+)
 def test_every_effect_under_every_censoring(effect, kind):
     """The gamma absorbs no effect but that on time, so the columns must not be centred."""
     random = np.random.default_rng(0)
@@ -168,7 +174,9 @@ def test_a_declared_level_with_no_rows_is_neither_the_reference_nor_predicted():
 
 
 @pytest.mark.parametrize(("penalizer", "l1_ratio", "zeros"), [(0.1, 0, False), (0.02, 1, True), (0.06, 0.5, True)])
-@pytest.mark.parametrize("effect", ["time", "hazard", "odds"])
+@pytest.mark.parametrize(
+    "effect", [pytest.param("time", marks=pytest.mark.slow), "hazard", pytest.param("odds", marks=pytest.mark.slow)]
+)
 def test_penalties(effect, penalizer, l1_ratio, zeros):
     """Each coefficient is the difference of two that are not negative, which leaves the optimiser no kink."""
     rossi = load_rossi()
@@ -230,6 +238,13 @@ def test_a_posterior_against_quadrature():
     survival = SURVIVAL["odds"](stats.expon(scale=8).sf, 10, grid)
     noise = np.sqrt(np.cov(survival, aweights=weights) / 1000)  # a prediction takes that many draws
     assert model.predict_survival(arms[-1:], 10) == pytest.approx([weights @ survival], abs=3 * noise)
+
+
+def test_a_posterior_with_knots_lies_around_the_maximum():
+    mle = SurvivalRegressor("spline", effect="hazard").fit(X, Y)
+    bayes = SurvivalRegressor("spline", effect="hazard", method="bayes", random_state=0).fit(X, Y)
+    assert (abs(bayes.coef_ - mle.coef_) < 0.3 * mle.summary["se(coef)"][:2]).all()
+    assert_allclose(*(each.estimate("survival", X[:2], at=365) for each in (bayes, mle)), atol=0.015)
 
 
 @pytest.mark.parametrize("effect", SURVIVAL)
