@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from lifelines.fitters import ParametricRegressionFitter
 from lifelines.utils import CensoringType
+from sklearn.base import BaseEstimator
 from sklearn.utils._param_validation import Interval
 
 from survest._lifelines._columns import Columns
@@ -113,7 +114,7 @@ class LifelinesRegression(Results):
         return bare
 
     _parameter_labels: list[str] = []  # type: ignore[assignment]
-    __dir__, _get_fitted_attr_html = object.__dir__, few_attributes
+    __dir__, _get_fitted_attr_html = BaseEstimator.__dir__, few_attributes
     _censoring_type = property(lambda self: self._fit_result and CensoringType(self._columns.censoring))
     regressors = property(lambda self: self._fit_result and self._regressors, doc="Its `transform_df` codes a frame.")
     robust = property(lambda self: self._fitted.model.robust, doc="Whether the errors are the sandwich's.")

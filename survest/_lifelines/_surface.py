@@ -161,6 +161,11 @@ class LifelinesSurface(Univariate, KnownModelParametricUnivariateFitter):
 
     _get_fitted_attr_html = few_attributes
 
+    def __dir__(self) -> list[str]:
+        """scikit-learn lists what it can get, but any fit has these curves, and they can take long."""
+        lazy = (*_CURVES, "confidence_interval_", "conditional_time") if self.__sklearn_is_fitted__() else ()
+        return [name for name in object.__dir__(self) if name.startswith(lazy) or hasattr(self, name)]
+
     @property
     def _own_label(self) -> Any:
         """For our own plots, which need no default label to tell a fit from its data."""

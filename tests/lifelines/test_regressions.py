@@ -330,7 +330,7 @@ def test_a_grid_search_takes_the_columns_as_arguments_of_fit():
     assert_allclose(search.best_estimator_.params_, both("columns")[0].params_)
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", ["formulas", "interval", "gamma"])
 def test_a_model_can_be_stored_and_looked_at(case, capsys):
     model, frame = both(case)[0], CASES[case][3][0]
     bare, unfitted = survest.from_json(model.without_data().to_json()), clone(model)

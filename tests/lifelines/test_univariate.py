@@ -16,10 +16,9 @@ from tests.lifelines.comparing import assert_alike, public
 
 pytestmark = pytest.mark.filterwarnings("ignore:The `plot` function is deprecated")
 SHARED = "Exponential", "Weibull", "LogNormal", "LogLogistic", "GeneralizedGamma"
-FLEXIBLE = [
-    *product(["Spline", "PiecewiseExponential"], ["right", "options", "interval"]),
-    ("Spline", "left"),
-    ("MixtureCure", "entry"),
+FLEXIBLE = [("Spline", "right"), ("PiecewiseExponential", "right"), ("MixtureCure", "entry")] + [
+    pytest.param(*each, marks=pytest.mark.slow)
+    for each in [*product(["Spline", "PiecewiseExponential"], ["options", "interval"]), ("Spline", "left")]
 ]
 TIMES = np.array([0.5, 5.0, 20.0, 40.0])
 
@@ -112,6 +111,10 @@ def test_its_utilities_take_our_models():
         for pair in ((ours, other), (theirs, their_other))
     )
     assert_allclose(*(test.test_statistic for test in tests), rtol=1e-3)
+
+
+@pytest.mark.slow
+def test_its_search_takes_our_models():
     candidate = LifetimeFitter("frechet")
     times = survest.families.get_family("frechet")(5, 2).ppf(np.arange(0.5, 60) / 60)
     assert utils.find_best_parametric_model(times, additional_models=[candidate]) == (candidate, candidate.AIC_)
@@ -164,7 +167,9 @@ def test_its_faults_are_not_copied():
 
 def test_a_notebook_builds_no_curve(lung, monkeypatch):
     model = WeibullFitter().fit(lung)
-    monkeypatch.setattr(WeibullFitter, "timeline", property(lambda self: pytest.fail("a curve was built")))
+    for name in ("survival_function_", "confidence_interval_hazard_", "conditional_time_to_event_"):
+        monkeypatch.setattr(WeibullFitter, name, property(lambda self: pytest.fail("a curve was built")))
+        assert name in dir(model)
     assert "WeibullFitter" in model._repr_html_()
 
 
