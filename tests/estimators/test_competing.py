@@ -159,6 +159,7 @@ def test_standardised_contrasts(regression):
     assert regression.estimate("restricted_mean", high, at=6, average=True)["estimate"].item() == pytest.approx(area)
 
 
+@pytest.mark.slow
 def test_the_kinds_of_interval_agree(plain):
     wald = plain.estimate(INCIDENCE, at=[6])
     bayes = CompetingRisks(WeibullFitter(method="bayes", random_state=0)).fit(Y)
@@ -167,6 +168,14 @@ def test_the_kinds_of_interval_agree(plain):
     for other in (plain.estimate(INCIDENCE, at=[6], method="bootstrap", n_resamples=499, random_state=0), posterior):
         assert_allclose(other["se"], wald["se"], rtol=0.15)
         assert_allclose(other[["lower", "upper"]], wald[["lower", "upper"]], atol=0.5 * wald["se"].min())
+
+
+def test_a_bootstrap_has_the_binomial_error():
+    y = Lifetimes.from_causes([1, 2], [1, 2], weights=[30, 70])
+    found = (
+        CompetingRisks(ExponentialFitter()).fit(y).estimate(INCIDENCE, at=np.inf, method="bootstrap", random_state=0)
+    )
+    assert_allclose(found["se"], (0.3 * 0.7 / 100) ** 0.5, rtol=0.1)
 
 
 def test_clusters_tie_the_causes_together():
