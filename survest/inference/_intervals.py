@@ -129,6 +129,9 @@ def intervals(
         found = Intervals.joined([wald(each, fit.estimates, alpha) for each in _pieces(quantities)], axis=1)
         usual = Intervals._make(each[0] for each in found)
     if method == "wald":
+        is_cure = any(isinstance(each, Curve) and each.name == "cure" for each in quantities)
+        if is_cure and fit.estimates.status[0] == CONVERGED and fit.has_errors and np.isnan(usual.lower).any():
+            _warn("A cured share of 0 is at the end of its range, so it has no Wald interval. Use method='profile'.")
         return usual, {}
 
     edges, root, report = np.cumsum([each.size for each in quantities])[:-1], usual.root, {}

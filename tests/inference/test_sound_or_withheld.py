@@ -66,3 +66,11 @@ def test_a_replicate_may_have_too_few_units_that_can_fail(scheme):
     assert model.goodness_of_fit(n_resamples=99).loc["ks", "p_value"] > 0.02
     lower, upper = model.confidence_intervals("bootstrap", times=10, n_resamples=99).loc["survival(10)"]
     assert lower < 0.3 + 0.7 * np.exp(-1) < upper
+
+
+def test_a_gompertz_with_no_cure_says_how_to_bound_it():
+    model = LifetimeFitter("gompertz").fit([1, 3, 5, 7, 9, 13, 17], [1] * 6 + [0])
+    with pytest.warns(FitWarning, match="method='profile'"):
+        assert model.estimate("cure")["upper"].isna().all()
+    estimate, lower, upper = model.estimate("cure", method="profile")[["estimate", "lower", "upper"]].iloc[0]
+    assert estimate == lower == 0 < upper < 0.6

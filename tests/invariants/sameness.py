@@ -28,6 +28,7 @@ class Spelling(NamedTuple):
     x_unit: float = 1.0
     shift: float = 0.0  # of the log-likelihood
     container: str | None = None
+    entry: float = 0.0  # that was added
 
 
 def slack(case, model):
@@ -50,6 +51,9 @@ def assert_same(case, other, spelling):
     if isinstance(model, NoEstimateError) or isinstance(other, NoEstimateError):
         assert type(model) is type(other), f"only one has an estimate: {model}, {other}"
         return
+    if spelling.entry and case.is_likelihood and other.log_likelihood_ > model.log_likelihood_:
+        if other.predict_survival(*case.covariates(case.rows), [spelling.entry]).min() < 1 - 1e-6:
+            return  # for this law, which fits better, the entry is not before any failure
     ours, theirs = survival(case, model), survival(case, other, spelling.unit, spelling.x_unit)
     if case.draws:  # two samples of one posterior; a warning may say that they are too poor to agree
         if not any("n_draws" in each.diagnostics_.message for each in (model, other)):
@@ -147,7 +151,7 @@ def early_entry(case, spelling, random):
         return spelling
     rows = spelling.rows
     chosen = (rows.entry == 0) & (rows.lower > time) & (np.arange(len(rows.lower)) % 4 == 1)
-    return spelling._replace(rows=rows._replace(entry=np.where(chosen, time, rows.entry)))
+    return spelling._replace(rows=rows._replace(entry=np.where(chosen, time, rows.entry)), entry=time)
 
 
 def empty_rows_change_nothing(case):

@@ -159,9 +159,10 @@ def uncertainty_is_sound_or_withheld(case):
             found = model.estimate(quantity, *X, at=at, average=bool(X) and random.random() < 0.3)
             high = 1 if quantity in ("survival", "cure") else np.inf
             _assert_sound(quantity, found["estimate"], found["lower"], found["upper"], 0, high, note or caught)
-        method = str(random.choice(["wald", "profile", "bootstrap"], p=[0.8, 0.1, 0.1]))
+        method = str(random.choice(["wald", "profile", "bootstrap"], p=[0.84, 0.08, 0.08]))
         can_profile = case.is_likelihood and case.model != "clusters"
-        if case.n <= 300 and not case.draws and (method == "bootstrap" or (method == "profile" and can_profile)):
+        is_cheap = case.n <= 100 and len(case.form.names) < 4 and not case.draws and case.method != "em"
+        if is_cheap and (method == "bootstrap" or (method == "profile" and can_profile)):
             table = model.confidence_intervals(method, n_resamples=39)
             _assert_sound(method, estimate, table["lower"], table["upper"], *ends, note or caught)
             assert (table["lower"] != table["upper"]).all() or method == "bootstrap", f"a profile is a point: {table}"

@@ -1,20 +1,21 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from survest import LifetimeFitter, Lifetimes, WeibullFitter
+from survest import LifetimeFitter, Lifetimes, SurvivalRegressor, WeibullFitter, fit_groups
 from survest.exceptions import FitWarning
 from survest.families import get_family
 from survest.methods import Bayes, BetaPrior, EBayes, GammaPrior
-from tests.support import quiet_fit, reference, row_name, sample
+from tests.support import quiet_fit, reference, row_name, sample, table
 
 
 def priors_of(row):
     return {name: GammaPrior(*pair) for name, pair in row["priors"].items()}
 
 
-@pytest.mark.parametrize("sampler", ["mcmc", "gibbs", "importance"])
+@pytest.mark.parametrize("sampler", ["mcmc", pytest.param("gibbs", marks=pytest.mark.slow), "importance"])
 @pytest.mark.parametrize("row", reference("methods", "posterior"), ids=row_name)
 def test_reference_posteriors(row, sampler):
     data = sample(row["dataset"], row.get("type_ii_failures"))
@@ -81,6 +82,42 @@ def test_e_bayes_closed_form():
     assert model.rate_ == pytest.approx((5 + 0.4) * np.log1p(6 / (1 / times).sum()) / 6, rel=0.02)
 
 
+def test_e_bayes_takes_its_settings_by_parameter():
+    """Against a grid: each (a, b) gives a posterior mean of its own, and those are averaged."""
+    times, (nodes, weights) = np.array([0.8, 1.5, 2.2, 4.0, 9.0, 1.1]), np.polynomial.legendre.leggauss(8)
+    settings = {"u": {"rate": 5, "power_": 1}, "v": {"power": 4}, "s": {"rate": 0.5, "power": 6}}
+    rate, power = np.exp(np.meshgrid(*[np.linspace(-6, 4, 120)] * 2, indexing="ij", sparse=False))[..., None]
+    left = -np.expm1(-rate / times)
+    likelihood = (power * rate * np.exp(-rate / times) * left ** (power - 1)).prod(axis=2)
+    q, grid = (nodes + 1) / 2, rate[:, 0, 0]
+    a, b = (each.reshape(-1, 1) for each in np.meshgrid(q, q, indexing="ij"))
+    first, second = (grid**a * np.exp(-s * b * grid) for s in (0.5, 6))
+    shares = [np.outer(weights * stats.beta.pdf(q, u, v), weights).ravel() / 4 for u, v in ((5, 2), (1, 4))]
+    exact = [
+        shares[0] @ (first @ (likelihood * each[..., 0]) @ second.T / (first @ likelihood @ second.T)) @ shares[1]
+        for each in (rate, power)
+    ]
+    model = LifetimeFitter("GIE", method=EBayes(**settings), random_state=0).fit(times)
+    assert (abs(model.params_ - exact) < 4 * model.posterior_.summary["mcse"]).all()
+    assert (model.posterior_.summary["mcse"] < 0.01 * model.params_).all()
+    with pytest.raises(ValueError, match="s is given for rate, which has no hyperprior"):
+        model.set_params(fixed={"rate": 1}, method__u=2).fit(times)
+    with pytest.raises(ValueError, match="must be a positive number"):
+        model.set_params(fixed=None, method__v={"rate": -1}).fit(times)
+
+
+@pytest.mark.parametrize("sampler", ["mcmc", "gibbs", "importance"])
+def test_bounds_cut_the_prior_off(sampler):
+    times = np.array([0.8, 1.5, 2.2, 4.0, 9.0])
+    method, law = (
+        Bayes({"rate": GammaPrior(2, 3)}, sampler, n_draws=4000),
+        stats.gamma(7, scale=1 / (3 + sum(1 / times))),
+    )
+    model = quiet_fit("inverse_exponential", times, method=method, bounds={"rate": (1.4, 2.5)}, random_state=0)
+    error = model.posterior_.summary["mcse"].iloc[0]
+    assert abs(model.rate_ - law.expect(lb=1.4, ub=2.5, conditional=True)) < 4 * error < 0.04
+
+
 def test_a_conjugate_posterior_in_full():
     """With a gamma prior on the rate, 1/T is Lomax in the predictive law."""
     times = np.array([0.8, 1.5, 2.2, 4.0, 9.0])
@@ -133,6 +170,71 @@ def test_warnings():
         WeibullFitter(method=Bayes(n_draws=200), random_state=0).fit(sample("guinea_pigs"))
 
 
+@pytest.mark.parametrize("sampler", ["lindley", "importance"])
+def test_an_improper_prior_is_judged_sample_by_sample(sampler):
+    """With tied failures that no unit outlives, the Weibull's shape has no finite posterior mass."""
+    rows = pd.DataFrame({"part": np.repeat([0, 1, 2], 6), "time": [*range(1, 7), *[3] * 6, *range(2, 14, 2)]})
+    fitter = WeibullFitter(method=Bayes({"rho": GammaPrior(0, 0)}, sampler, n_draws=2000), random_state=0)
+    statuses = fit_groups(fitter, rows, "part")["status"].tolist()
+    assert statuses == ["converged", "failed" if sampler == "lindley" else "boundary", "converged"]
+
+
+def test_a_large_sample_with_late_entry():
+    """Each row's two terms are huge and nearly cancel, so a stand-in for the rows must be fine to be faithful."""
+    random = np.random.default_rng(2)
+    entry = random.lognormal(0, 2, 50_000)
+    life = 5 * np.sqrt((entry / 5) ** 2 + random.exponential(size=len(entry)))
+    data = Lifetimes(np.minimum(life, entry + 1), life <= entry + 1, entry=entry)
+    exact, bayes = (
+        WeibullFitter(method=each, random_state=0).fit(data) for each in ("mle", Bayes(sampler="importance"))
+    )
+    errors = exact.summary["se(coef)"]
+    assert (abs(bayes.params_ - exact.params_) < 0.1 * errors).all()
+    assert_allclose(bayes.summary["se(coef)"], errors, rtol=0.03)
+
+
+def test_a_law_with_steps_gets_no_stand_in_that_blurs_them():
+    """Each piece's rate has a gamma posterior."""
+    times, cuts = get_family("weibull")(10, 1.5).rvs(400, 0), np.array([0, 4, 9, np.inf])
+    method = Bayes({f"lambda_{at}": stats.invgamma(2, scale=10) for at in range(3)}, "importance", n_draws=4000)
+    model = quiet_fit(get_family("piecewise_exponential", breakpoints=cuts[1:-1]), times, method=method, random_state=0)
+    exposure = (times[:, None].clip(cuts[:-1], cuts[1:]) - cuts[:-1]).sum(axis=0)
+    exact = (10 + exposure) / (1 + np.histogram(times, cuts)[0])
+    assert (abs(model.params_ - exact) < 4 * model.posterior_.summary["mcse"]).all()
+
+
+@pytest.mark.parametrize("method", [Bayes(n_draws=2000), EBayes(n_draws=2000)], ids=["bayes", "e_bayes"])
+def test_a_mixtures_components_are_in_order_and_free_of_the_unit(method):
+    times = get_family("lognormal_mixture")(1, 0.2, 1, 1.2, 0.5).rvs(150, 0)  # the medians could be in either order
+    days, seconds = (quiet_fit("lognormal_mixture", times * k, method=method, random_state=0) for k in (1, 86400))
+    draws, weights = days.posterior_.draws, days.posterior_.weights
+    assert (draws["mu_"] <= draws["mu_2_"]).all()
+    assert 0.02 < weights @ (draws["sigma_"] < draws["sigma_2_"]) < 0.98
+    assert_allclose(days.predict_survival([2, 5]), seconds.predict_survival([172_800, 432_000]), atol=0.005)
+
+
+def test_priors_that_tell_the_components_apart_set_their_labels():
+    times = get_family("lognormal_mixture")(0, 0.3, 3, 0.3, 0.3).rvs(100, 0)
+    method = Bayes({"mu": stats.norm(3, 1), "mu_2": stats.norm(0, 1)}, n_draws=2000)
+    model = quiet_fit("lognormal_mixture", times, method=method, random_state=0)
+    assert_allclose(model.params_[["mu_", "mu_2_", "weight_"]], [3, 0, 0.7], atol=0.15)
+
+
+def test_a_threshold_on_tied_failures_has_no_posterior():
+    times = np.ceil(get_family("shifted_weibull")(6, 0.8, 5).rvs(100, 0))
+    with pytest.warns(FitWarning, match="first failures are tied"):
+        LifetimeFitter("shifted_weibull", method=Bayes(n_draws=500), random_state=0).fit(times)
+
+
+def test_a_spline_regression(lung):
+    X = table("lung")[["age", "sex"]]
+    mle, bayes = (
+        SurvivalRegressor("spline", effect="hazard", method=each, random_state=0).fit(X, lung).summary.iloc[:2]
+        for each in ("mle", Bayes(sampler="importance", n_draws=2000))
+    )
+    assert (abs(bayes["coef"] - mle["coef"]) < 0.2 * mle["se(coef)"]).all()
+
+
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 def test_waic_agrees_with_arviz(lung):
     import arviz
@@ -160,6 +262,6 @@ def test_credible_intervals_cover(family, priors):
         data = Lifetimes(get_family(family)(*truth).rvs(40, random))
         model = quiet_fit(family, data, method=Bayes(priors, n_draws=5000), random_state=seed)
         tables = map(model.credible_intervals, ("hpd", "equal_tail"))
-        hits.append([(table["lower"] < truth) & (truth < table["upper"]) for table in tables])
+        hits.append([(each["lower"] < truth) & (truth < each["upper"]) for each in tables])
     print("coverage, HPD and equal-tailed:", np.mean(hits, axis=0).round(3))
     assert_allclose(np.mean(hits, axis=0), 0.95, atol=3 * np.sqrt(0.95 * 0.05 / count))

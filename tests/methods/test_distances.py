@@ -89,3 +89,13 @@ def test_a_refusal_names_the_methods_that_apply():
         LifetimeFitter("IWP", method="two_percentile").fit(TIMES)
     with pytest.raises(ValueError, match=r"no ranks\. These methods do: 'mle', 'em', 'bayes'"):
         WeibullFitter(method="percentile").fit_interval_censoring([1, 2, 3], [2, 3, 5])
+
+
+@pytest.mark.parametrize("method", ["two_percentile", LeastSquares(weighted=True)], ids=str)
+def test_rows_censored_before_any_failure_change_nothing(method):
+    times = [1, 2, 4, 8, 30]
+    plain, padded = (
+        quiet_fit("exponential", Lifetimes(times + [1e-9] * extra, [1] * 5 + [0] * extra), method=method)
+        for extra in (0, 3)
+    )
+    assert padded.lambda_ == pytest.approx(plain.lambda_, rel=1e-6)
