@@ -247,6 +247,12 @@ class Problem:
         ridge = 0.5 * np.vecdot((self._own(self._ridge, samples) @ effects[:, :, None])[:, :, 0], effects)
         return ridge if self.lasso is None else ridge + np.vecdot(self.lasso[samples], abs(x))
 
+    def toll(self, x: np.ndarray, samples: np.ndarray) -> Any:
+        """What the barrier takes off the log-likelihood; NaN at a point that is no law."""
+        if self.barrier is None:
+            return 0.0
+        return -self._barrier_weight * self.barrier(self.mapped(self.chart.to_linear, x, samples).value, samples, 0)[0]
+
     def __call__(self, x: np.ndarray, samples: np.ndarray, order: int = 2) -> Any:
         """The (penalised) log-likelihood of log T: alone at order 0, and at order 2 with gradient and Hessian."""
         linear = self.mapped(self.chart.to_linear, x, samples, order)
@@ -275,9 +281,7 @@ class Problem:
 
     def log_likelihood(self, value: np.ndarray, x: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """The log-likelihood that users see, from the value at x."""
-        if self.barrier is not None:
-            value = value - FAINT * self.barrier(self.mapped(self.chart.to_linear, x, samples).value, samples, 0)[0]
-        return value + self.penalty(x, samples) - self._log_times[samples]
+        return value + self.penalty(x, samples) + self.toll(x, samples) - self._log_times[samples]
 
     def score_products(self, x: np.ndarray) -> np.ndarray:
         """At a point for each sample: Σ u·uᵀ over the clusters' scores u. Without clusters, each unit is one."""

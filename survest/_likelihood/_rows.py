@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from survest._likelihood._weibull import profile
 from survest.data._batch import Batch
 
 
@@ -108,29 +109,13 @@ def rough_log_hazard(blocks: list[Block], outline: Outline) -> np.ndarray:
 
 
 def weibull_pilot(blocks: list[Block], outline: Outline) -> tuple[np.ndarray, np.ndarray]:
-    """The shape of a Weibull fitted to centred blocks as if each failure were exact, and its log H at the last time.
-
-    A few steps of Halley's method on its one profile equation cost less than one step on a whole likelihood.
-    """
+    """The shape of a Weibull fitted to centred blocks as if each failure were exact, and its log H at the last time."""
     last = outline.last - outline.centre
     y = np.concatenate([block.middle for block in blocks], axis=1) - last[:, None]
-    powers = np.empty((len(y), 4, y.shape[1]))
-    np.concatenate([block.weight for block in blocks], axis=1, out=powers[:, 0])
-    for power in (1, 2, 3):
-        np.multiply(powers[:, power - 1], y, out=powers[:, power])
-    lead = -sum(np.vecdot(block.middle, block.weight) for block in blocks if block.kind != "log_sf") / outline.failures
-    lead, shape = lead + last, 1 / outline.spread
-    for _ in range(5):
-        sums = (powers @ np.exp(shape[:, None] * y)[:, :, None]).T[0]
-        total, (_, mean, square, cube) = sums[0], sums / sums[0]
-        variance, inverse = square - mean * mean, 1 / shape
-        miss, slope = inverse - lead - mean, inverse * inverse + variance
-        bend = cube - mean * (square + 2 * variance) - 2 * inverse * inverse * inverse
-        step = np.minimum(np.maximum(miss / (slope + 0.5 * bend * miss / slope), -0.5 * shape), shape)
-        shape = shape + step
-        if not (abs(step) > 1e-3 * shape).any():
-            break
-    log_hazard = np.log(outline.failures / total) - step * (mean + 0.5 * step * variance)
+    lead = sum(np.vecdot(block.middle, block.weight) for block in blocks if block.kind != "log_sf") / outline.failures
+    weights = np.concatenate([block.weight for block in blocks], axis=1)
+    shape, step, log_exposure, *_ = profile(y, weights, lead - last, 1 / outline.spread, 5, 1e-3)
+    log_hazard = np.log(outline.failures) - log_exposure
     # Late entry and ties can leave the equation with no root.
     is_sound = (abs(step) < 0.1 * shape) & (abs(np.log(shape * outline.spread)) < 2.5) & (log_hazard < 30)
     if is_sound.all():

@@ -52,9 +52,9 @@ def climb(problem: Problem, start: Starts, objective: Callable[..., Any] | None 
     if problem.barrier is None or objective is not None or not problem.size:
         return _climb(problem, start, objective)
     ends = _climb(problem.softened(0.0), start)
-    heights = problem.heights(ends.x.reshape(-1, problem.size), np.arange(len(ends.x)).repeat(ends.x.shape[1]))
-    if ((heights := heights.reshape(ends.value.shape)) > ends.value - 1).all():
-        return ends._replace(value=heights)
+    toll = problem.toll(ends.x.reshape(-1, problem.size), np.arange(len(ends.x)).repeat(ends.x.shape[1]))
+    if (np.isfinite(toll) | (ends.value.ravel() == -np.inf)).all():
+        return ends._replace(value=ends.value - np.nan_to_num(toll).reshape(ends.value.shape))
     for weight in np.geomspace(problem.barrier.n_rows**-0.5, FAINT, 5)[
         :-1
     ]:  # some end is no law: come at it from inside
@@ -75,8 +75,9 @@ def _climb(problem: Problem, start: Starts, objective: Callable[..., Any] | None
         end = maximise(of_rows, x, low, high, tolerance(problem)[owner], abandon)
     else:
         end = climb_kinked(problem, of_rows, owner, x, low, high, tolerance(problem)[owner])
-    # The Hessian is as far off as the last step was long. In a huge sample, that is not worth another pass.
-    if (stale := np.flatnonzero(end.at_maximum & (end.unchecked > 1e-8))).size and problem.terms.n_rows < 100_000:
+    # The Hessian is as far off as the last step was long. In a large sample, another pass must gain more.
+    close_enough = 1e-8 if problem.terms.n_rows < 10_000 else 1e-5 if problem.terms.n_rows < 100_000 else np.inf
+    if (stale := np.flatnonzero(end.at_maximum & (end.unchecked > close_enough))).size:
         end.hessian[stale] = function(end.x[stale], owner[stale])[2]
     return survey(problem, end.x, end.value, end.gradient, end.hessian, end.settled, end.low, end.high)
 

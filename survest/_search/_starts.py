@@ -70,7 +70,7 @@ def with_effects(problem: Problem, start: Starts) -> Starts:
 
 
 def scattered(problem: Problem, first: Starts) -> list[Starts]:
-    """Covariates on a shape that has several maxima have several too. In a small sample, no start at 0 finds them all."""
+    """Covariates on a shape that has several maxima have several too. In a small sample, starts at 0 may miss some."""
     model, reach = problem.model, np.zeros(problem.size)
     for (at, _), columns in zip(model.predictors, model.columns, strict=True):
         if at is not None:

@@ -45,6 +45,10 @@ class Weibull(Builtin):
     _percentile_pairs = np.array([[0.39777, 0.82111], [0.1673068, 0.97366352]])
     _shift_effect: str | None = "hazard"
 
+    @property
+    def _is_weibull(self) -> bool:  # type: ignore[override]
+        return type(self) is Weibull
+
     def _law(self, z: Value, *shapes: Value) -> Law:
         return Law.of_hazard(self._power * z, self._power * z + float(np.log(self._power)))
 

@@ -58,6 +58,7 @@ class Family:
     _percentile_pairs: Any = None  # published probabilities for two-percentile estimates of location and spread
     _hazard_factor: int | None = None  # the parameter that multiplies the hazard, if one does
     _threshold = 0  # 1 if the support starts at z = 0, and −1 if it ends there
+    _is_weibull = False  # exactly, with its scale and its exponent
     _sketch_cells = 40  # in which to summarise a large sample; 0 if the density jumps, so that no summary will do
     _advice = "Choose a simpler family, or hold a parameter with `fixed`."  # for a fit at a limit
     _objection: str | None = None  # why the family cannot be fitted, if it cannot

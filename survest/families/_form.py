@@ -35,6 +35,7 @@ class Form:
         self.absorbed: Callable[[str, Sequence[Value], Value], list[Value] | None] = family._absorbed
         self.threshold: int = family._threshold
         self.percentile_pairs: Any = family._percentile_pairs
+        self.is_weibull: bool = family._is_weibull
         self.core: Any = family._core
         self.objection: str | None = family._objection
         self.advice: str = self.core._advice

@@ -45,8 +45,13 @@ class Method(BaseEstimator):
         """Why the method is not defined for this model or this kind of data, if it is not."""
         return None
 
+    def _without_search(self, model: Model, batch: Batch) -> Estimates | None:
+        return None
+
     def _run(self, model: Model, batch: Batch, random_state: Any = None) -> Estimates:
         with np.errstate(all="ignore"):
+            if (known := self._without_search(model, batch)) is not None:
+                return known
             obstacles = Obstacles(model, batch, self._needs_a_maximum and model.n_free > 0)
             if (sound := obstacles.reasons == "").all():
                 results = self._estimate(posed(model, batch), random_state)

@@ -4,10 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from survest._likelihood._model import Model
 from survest._likelihood._problem import Problem
+from survest._search._direct import direct_maximum
 from survest._search._estimates import BOUNDARY, Estimates
 from survest._search._global import identifiable, posed, search
 from survest._search._verdict import report
+from survest.data._batch import Batch
 from survest.methods._method import Method
 
 
@@ -16,6 +19,9 @@ class MLE(Method):
 
     _name = "mle"
     _is_maximum_likelihood = True
+
+    def _without_search(self, model: Model, batch: Batch) -> Estimates | None:
+        return direct_maximum(model, batch)
 
     def _estimate(self, problem: Problem, random_state: Any) -> Estimates:
         results = _maximum(problem)

@@ -6,7 +6,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from survest import InverseWeibullFitter, LifetimeFitter, Lifetimes, SurvivalRegressor, WeibullFitter
+from survest._likelihood._model import Model
 from survest._search import _global, _starts
+from survest._search._direct import direct_maximum
+from survest.data._batch import Batch
 from survest.exceptions import FitWarning
 from survest.families import Exponentiated, get_family
 from tests import brute_force
@@ -251,3 +254,19 @@ def test_a_group_whose_cure_runs_to_zero_has_a_finite_mean():
     assert_allclose(
         model.predict_expectation([[0], [1]]), [np.inf, quiet_fit("weibull", times).distribution_.mean()], 1e-5
     )
+
+
+@pytest.mark.parametrize("n", [3, 40, 50_000])
+@pytest.mark.parametrize("shape", [0.2, 1.5, 300])
+@pytest.mark.parametrize("counted", [False, True])
+def test_the_weibulls_short_cut_changes_nothing(n, shape, counted):
+    """A bound that is never reached makes the fit a search."""
+    random = np.random.default_rng(n)
+    times, limits = np.sort(1e7 * random.weibull(shape, n)), 1e7 * random.weibull(shape, n) + 1e99 * (np.arange(n) < 2)
+    weights = np.r_[1, 1, random.choice([0, 0.5, 40], n - 2)] if counted else None
+    data = Lifetimes(np.minimum(times, limits), times <= limits, weights=weights)
+    assert direct_maximum(Model(get_family("weibull")), Batch.of(data)) is not None
+    direct, searched = (WeibullFitter(bounds=each).fit(data) for each in (None, {"rho": (1e-3, None)}))
+    assert direct.log_likelihood_ == pytest.approx(searched.log_likelihood_, rel=1e-11)
+    assert_allclose(direct.params_, searched.params_, rtol=1e-8)
+    assert_allclose(direct.variance_matrix_, searched.variance_matrix_, rtol=1e-4)
