@@ -1,5 +1,7 @@
 """Work that goes through the batch axis: groups, studies, the bootstrap and Markov chains."""
 
+from functools import partial
+
 import arviz
 import emcee
 import numpy as np
@@ -7,12 +9,12 @@ import pandas as pd
 import surpyval
 from scipy import stats
 
-from benchmarks.measure import faster, seconds, weibull_sample
+from benchmarks.measure import duration, faster, seconds, weibull_sample, within
 from survest import InverseWeibullFitter, LifetimeFitter, WeibullFitter, fit_groups, simulate
-from survest.censoring import TypeII
+from survest.censoring import GeneralizedProgressiveHybrid, TypeI, TypeII
 from survest.datasets import load_ball_bearings
 from survest.families import get_family
-from survest.methods import Bayes, GammaPrior
+from survest.methods import Bayes, EBayes, GammaPrior
 
 PRIORS = {"rate": GammaPrior(2, 0.05), "shape": GammaPrior(2, 2), "theta": GammaPrior(2, 0.1)}
 
@@ -67,12 +69,36 @@ def chains():
     yield faster("1,000 effective draws, Type-II bearings", costs[0], "emcee, vectorised", costs[1], 5)
 
 
-def rows():
-    yield from many_samples()
+def goodness_of_fit():
     sample = stats.invweibull(2).rvs(100, random_state=0)
     ours, theirs = seconds(
         lambda: InverseWeibullFitter().fit(sample).goodness_of_fit(999),
         lambda: stats.goodness_of_fit(stats.invweibull, sample, known_params={"loc": 0}, n_mc_samples=999),
     )
     yield faster("Goodness of fit, 999 resamples, n = 100", ours, "SciPy", theirs, 30)
-    yield from chains()
+
+
+def replicates(task, family, values, design, method, count, limit, bounds=None):
+    """One replicate of a published study, as a share of one surpyval Weibull fit of 50 rows."""
+    truth, estimators = get_family(family)(*values), {"": LifetimeFitter(family, method=method, bounds=bounds)}
+    times, events = weibull_sample(50)
+    ours, theirs = seconds(
+        lambda: simulate(truth, design, estimators, n_replications=count, random_state=0),
+        lambda: surpyval.Weibull.fit(times, 1 - events),
+    )
+    yield within(f"A replicate: {task}", ours / count, "a surpyval Weibull fit", theirs, limit, duration)
+
+
+TYPE_II = "inverse_weibull_poisson_min", (1.4, 0.27, 2.6), TypeII(50, 40)
+HYBRID = "GIE", (1.3, 1.7), GeneralizedProgressiveHybrid([0] * 23 + [6], 1.5, 5)
+CENTRED = {name: GammaPrior(value, 1) for name, value in zip(PRIORS, TYPE_II[1], strict=True)}
+VAGUE = {"rate": GammaPrior(0, 0), "power": GammaPrior(0, 0)}
+STUDIES = {
+    "em": ("Type II, EM", *TYPE_II, "em", 500, 0.3, {"theta": (0, None)}),
+    "bayes": ("Type II, Bayes", *TYPE_II, Bayes(CENTRED, n_draws=2000), 200, 1, {"theta": (0, None)}),
+    "lindley": ("progressive hybrid, Lindley", *HYBRID, Bayes(VAGUE, "lindley"), 1000, 0.1),
+    "importance": ("progressive hybrid, importance", *HYBRID, Bayes(VAGUE, "importance", n_draws=2000), 200, 0.5),
+    "e_bayes": ("reliability, E-Bayes", "EIW-L", (2, 2.5, 3, 0.4), TypeI(200, 20), EBayes(n_draws=2000), 25, 15),
+}
+CASES = {each.__name__: each for each in (many_samples, goodness_of_fit, chains)}
+CASES |= {f"replicate_{name}": partial(replicates, *study) for name, study in STUDIES.items()}

@@ -22,7 +22,7 @@ def barrier_of(model: Model, batch: Batch, design: Design | None) -> Terms | Non
         return sum(map(np.log, form.margins(*row.shapes))) * row.constant
 
     source = np.arange(batch.lower.size).reshape(batch.lower.shape)
-    weight = np.sign(batch.counts) / np.sqrt(source.shape[1])
+    weight = np.sign(batch.counts) / np.sqrt(batch.lower.shape[1])
     if all(target is None for target in links.targets):  # an effect keeps a law a law
         source, weight = source[:, :1], np.ones((batch.size, 1))
     block = Block("margin", np.zeros(source.shape), weight, np.ones(source.shape), source)

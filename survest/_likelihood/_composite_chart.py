@@ -99,7 +99,7 @@ def _x(form: Form, raw: Sequence[Value], held: Sequence[int], placing: Placing) 
     if structure.is_shifted:
         x[structure.added] = rest[0] - placing.pole - log1mexp(rest[0] - placing.pole)
         placing = _past(placing, rest[0])
-    for part, own, point in zip(structure.parts, structure.indexes, points, strict=True):
-        inner = _x(part, point, [at - own.start for at in held if at in own], placing)
-        x |= {own[at]: value for at, value in inner.items()}
+    for part, indexes, point in zip(structure.parts, structure.indexes, points, strict=True):
+        inner = _x(part, point, [at - indexes.start for at in held if at in indexes], placing)
+        x |= {indexes[at]: value for at, value in inner.items()}
     return x

@@ -233,7 +233,7 @@ class Problem:
         """Of the laws of a block's centred times, as (points, rows, 1). The block has a sample for each point."""
         central, rows = self.central(x, samples), np.empty((1, 0))
         central[:, LOCATION] -= self.outline.centre[samples]
-        if self.design is not None:
+        if self.design is not None and block.source is not None:
             rows = self.design.X[np.divmod(block.source, self.design.X.shape[1])] - self.design.origin[samples, None]
         return [np.atleast_2d(each)[..., None] for each in self.model.coordinates(central, rows)]
 

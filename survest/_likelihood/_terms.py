@@ -65,7 +65,7 @@ class Term:
         )
         is_run = self.active and self.active == list(range(self.active[0], self.active[-1] + 1))
         self.across: Any = slice(self.active[0], self.active[-1] + 1) if is_run else self.used[: len(self.active)]
-        self.down: Any = self.across if is_run else self.across[:, None]
+        self.down: Any = self.across if is_run else self.used[: len(self.active), None]
 
 
 def term(links: Links, kind: str) -> Term:
@@ -256,7 +256,7 @@ def _mend(terms: np.ndarray, smooth: Smooth, order: int, inputs: list[Any], weig
     np.copyto(terms, 0.0, where=weights == 0)
     spoilt = ~np.isfinite(terms[1:]).all(axis=0) & np.isfinite(terms[0]).all(axis=1, keepdims=True)
     if spoilt.any():
-        again = [each if each is None else np.broadcast_to(each, spoilt.shape)[spoilt] for each in inputs]
+        again: list[Any] = [each if each is None else np.broadcast_to(each, spoilt.shape)[spoilt] for each in inputs]
         slopes = smooth.program(order).careful.stacked(again[0].shape, *again)[1:]
         is_flat = (abs(terms[0, spoilt]) < 1e-14) | (abs(again[0]) > 100)
         terms[1:, spoilt] = np.where(is_flat & np.isnan(slopes), 0.0, slopes)

@@ -1,4 +1,4 @@
-"""A Weibull's shape solves one equation, and its scale follows. It is the start of every climb, and often the answer."""
+"""A Weibull's shape solves one equation, and its scale follows. It starts every climb, and is often the answer."""
 
 from typing import Any, NamedTuple
 
@@ -20,8 +20,8 @@ class Profile(NamedTuple):
 def _sums(y: np.ndarray, weights: np.ndarray | None, shape: Any) -> list[Any]:
     """Σ w·exp(shape·y)·yᵏ, for k from 0 to 3."""
     if y.shape[-1] > _CHUNK:
-        parts = [slice(start, start + _CHUNK) for start in range(0, y.shape[-1], _CHUNK)]
-        return list(np.sum([_sums(y[..., at], None if weights is None else weights[..., at], shape) for at in parts], 0))
+        parts = [np.s_[..., start : start + _CHUNK] for start in range(0, y.shape[-1], _CHUNK)]
+        return list(np.sum([_sums(y[at], None if weights is None else weights[at], shape) for at in parts], axis=0))
     terms = y * shape[..., None]
     np.exp(terms, out=terms)
     if weights is not None:

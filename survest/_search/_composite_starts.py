@@ -169,9 +169,9 @@ class _ShiftedMaker(_Maker):
         if problem.bounds[0, 0, self.added] == -np.inf:
             x[:, -1, self.added] = -FAR
         owner, (flat, *walls) = np.arange(len(x)).repeat(x.shape[1]), self.walled(x, [self.added])
-        held = (each.reshape(len(owner), -1) for each in (flat, *walls))
-        x = maximise(lambda x, at: problem(x, owner[at]), *held, 1e-6 * problem.outline.failures[owner]).x  # type: ignore[call-arg]
-        x = x.reshape(low.shape)
+        flat, floor, ceiling = (each.reshape(len(owner), -1) for each in (flat, *walls))
+        slack = 1e-6 * problem.outline.failures[owner]
+        x = maximise(lambda x, at: problem(x, owner[at]), flat, floor, ceiling, slack).x.reshape(low.shape)
         if is_edge_still:
             last = problem.chart.coordinate(self.structure.added, problem.edge - 1e-12, problem.placing)
             high[..., self.added] = np.minimum(high[..., self.added], last[:, None])

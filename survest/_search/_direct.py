@@ -29,7 +29,7 @@ def direct_maximum(model: Model, batch: Batch) -> Estimates | None:
     if not ((lead < -1e-7) & (lead > -np.inf)).all():
         return None
 
-    shape = -np.log(2.0 + y.shape[-1]) ** 0.45 / lead
+    shape = -(np.log(2.0 + y.shape[-1]) ** 0.45) / lead
     if (stride := y.shape[-1] // _PILOT_ROWS) > 3:
         few = y[..., ::stride].copy(), None if weights is None else weights[..., ::stride]
         own = np.vecdot(few[0], counts[..., ::stride]) / counts[..., ::stride].sum(axis=-1)

@@ -133,6 +133,3 @@ def choose(problem: Problem, summits: Summits) -> np.ndarray:
     # Of points that fit equally well, the one at the limit itself answers as the limit does.
     rival = np.where(higher | ~has_maximum[:, None], value + slack * (abs(summits.x) == FAR).sum(axis=2), -np.inf)
     return np.where(higher.any(axis=1) | ~has_maximum, rival.argmax(axis=1), top)
-
-
-_onward = onward

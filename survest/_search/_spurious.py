@@ -189,6 +189,3 @@ def explain_composite(
     cure = "To allow one that is very narrow, limit its spread with `bounds`."
     results.say(sample, f"{message} {form.advice} {cure}", BOUNDARY)
     return True
-
-
-_is_narrow = is_narrow

@@ -65,7 +65,8 @@ def with_effects(problem: Problem, start: Starts) -> Starts:
         raw = problem.sketched.central(start.x.reshape(len(samples), problem.chart.size), samples)
         x = problem.coordinates(np.pad(raw, [(0, 0), (0, problem.model.n_coefficients)]), samples)
         start = start._replace(x=x[:, : problem.chart.size].reshape(start.x.shape))
-    more, shape = (problem.start[:, None], -np.inf, np.inf), (*start.x.shape[:2], problem.model.n_coefficients)
+    shape = (*start.x.shape[:2], problem.model.n_coefficients)
+    more = problem.start[:, None], np.array(-np.inf), np.array(np.inf)
     return Starts._make(np.dstack([own, np.broadcast_to(each, shape)]) for own, each in zip(start, more, strict=True))
 
 

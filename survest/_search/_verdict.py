@@ -92,6 +92,7 @@ def _deviations(problem: Problem, best: Summits, flat: np.ndarray) -> np.ndarray
 
 def _is_pressed(problem: Problem, x: np.ndarray) -> np.ndarray:
     """The barrier is too faint to add any curvature, unless a point presses against it."""
+    assert problem.barrier is not None
     linear = problem.mapped(problem.chart.to_linear, x, samples := np.arange(len(x))).value
     return (FAINT * abs(problem.barrier(linear, samples, 2)[2]).max(axis=(1, 2)) > 100) & (problem.size > 0)
 

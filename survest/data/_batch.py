@@ -10,7 +10,7 @@ from survest.data._lifetimes import Lifetimes, cluster_codes, columns_of, truste
 
 
 class Batch(NamedTuple):
-    """The columns of `Lifetimes`, and any covariates, with a row per sample. Shorter samples are padded with weight 0."""
+    """The columns of `Lifetimes`, and any covariates, with a row per sample. Short samples are padded with weight 0."""
 
     lower: np.ndarray
     upper: np.ndarray

@@ -17,6 +17,7 @@ from survest.estimators._estimator import Estimator, warn_if_lacking
 from survest.estimators._questions import Settings
 from survest.families._curves import probabilities, quiet, remaining_life, survival_after
 from survest.families._distribution import area
+from survest.inference._components import memberships
 from survest.inference._regression import residuals, training_concordance
 
 
@@ -99,6 +100,13 @@ class Predicting(Estimator):
     def predict_expectation(self, X: Any, conditional_after: ArrayLike | None = None) -> np.ndarray:
         """The mean lifetime, or inf if there is none; with `conditional_after`, the mean of the life that is left."""
         return area(*self._laws(X, conditional_after=conditional_after))
+
+    def predict_components(self, X: Any, y: Any = None) -> np.ndarray:
+        """For a mixture, each row's probability of belonging to each component: given its outcome y, or at birth."""
+        matrix = self._matrix(X)
+        newborn = np.zeros(len(matrix))
+        data = Lifetimes(newborn, newborn) if y is None else read_outcome(X, y, len(matrix), None)
+        return memberships(self._fitted, data, matrix)
 
     def sample(self, X: Any, random_state: Any = None) -> np.ndarray:
         """One lifetime for each row; inf for a cured unit."""

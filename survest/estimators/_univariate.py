@@ -16,6 +16,7 @@ from survest.estimators._estimator import Estimator, warn_if_lacking
 from survest.estimators._questions import Settings
 from survest.families import get_family
 from survest.families._curves import survival_after
+from survest.inference._components import memberships
 from survest.inference._fit import Facts
 from survest.inference._goodness import goodness_of_fit
 from survest.inference._resampling import Resampling
@@ -69,6 +70,14 @@ class Univariate(Estimator):
         """
         _checks.require_same_order(times=times, conditional_after=conditional_after)
         return survival_after(self.distribution_, times, conditional_after)
+
+    def predict_components(self, durations: Any, event_observed: ArrayLike | None = None) -> np.ndarray:
+        """For a mixture, each unit's probability of belonging to each component, given what was seen of its life.
+
+        The units are given as to `fit`, or as `Lifetimes`. The array has a row for each, and two columns.
+        """
+        data = as_lifetimes(durations, event_observed)
+        return memberships(self._fitted, data, np.empty((len(data), 0)))
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> np.ndarray:
         """Lifetimes drawn from the fitted law; inf for a cured unit."""

@@ -28,7 +28,8 @@ class Averaged(Distribution):
         yield [np.stack(np.broadcast_arrays(*answers), axis=-1) for answers in each], self._weights
 
     def _average(self, fields: Sequence[str], ask: Ask, *given: Any) -> dict[str, np.ndarray]:
-        total, mixed = 0.0, {}
+        total = 0.0
+        mixed: dict[str, np.ndarray] = {}
         for answers, weights in self._answers(ask, *given):
             parts = dict(zip(fields, np.broadcast_arrays(*answers), strict=True))
             if mixed:

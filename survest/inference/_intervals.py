@@ -112,7 +112,8 @@ def value_intervals(model: Model, estimates: Estimates, alpha: float, kind: str 
                 quantities, estimates.take([sample]), draws, kind, alpha
             )
             is_finite = np.isfinite(root).all(axis=1, keepdims=True)
-            found.root[sample] = np.where(is_finite, np.linalg.qr(np.where(is_finite, root, 0.0).T, mode="r").T, np.nan)
+            triangle = np.transpose(np.linalg.qr(np.where(is_finite, root, 0.0).T, mode="r"))
+            found.root[sample] = np.where(is_finite, triangle, np.nan)
     return found
 
 

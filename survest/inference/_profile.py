@@ -223,7 +223,8 @@ def profile_curve(fit: Fit, index: int, alpha: float) -> tuple[np.ndarray, np.nd
     centre = each.domain.link(fit.estimates.values[0, index])
     reached = [g for point in profile.points + edges if np.isfinite(g := profile.value(quantity, point))] or [centre]
     span, centre = np.where(np.isfinite(ends), ends, [min(reached), max(reached)]), each.coordinate(reached[0])
-    grid = each.linked(np.linspace(*np.clip(each.coordinate(span), centre - 40, centre + 40), 81))
+    low, high = np.clip(each.coordinate(span), centre - 40, centre + 40)
+    grid = each.linked(np.linspace(low, high, 81))
     held = replace(model, fixed={**model.fixed, each.name: fit.estimates.values[0, index]})
     heights = []
     for part in np.array_split(grid, -(-len(grid) * len(fit.data) // max(5000, len(fit.data)))):

@@ -65,7 +65,7 @@ class TwoPercentile(Method):
         found = at_points(problem, raw[samples], samples)
         found.root, found.has_error[:] = results.root[samples], [slot or not form.threshold for slot in form.slots]
         results.put(samples, found)
-        for at, sample in enumerate(samples) if problem.chart.bounded else ():
+        for at, sample in enumerate(samples.tolist()) if problem.chart.bounded else ():
             settle_bounds(problem, inside[at], inside[at] != x[at], results, sample)
         return results
 

@@ -9,7 +9,7 @@ from sklearn.model_selection import ParameterGrid
 from survest._lifelines import LifetimeFitter
 from survest._likelihood._links import EFFECTS, Links
 from survest.data._covariates import Encoding
-from survest.estimators import SurvivalRegressor
+from survest.estimators import AFTRegressor, SurvivalRegressor
 from survest.estimators._estimator import Estimator
 from survest.exceptions import _unknown_name
 from survest.families import Family, get_family, list_families
@@ -49,6 +49,7 @@ class Candidate(NamedTuple):
 def candidates(entries: list[Any], grids: list[Any], sample: Sample, seed: int, method: str) -> Iterator[Candidate]:
     """Every entry at every point of the grid. A name that is wrong raises here, before anything is fitted."""
     kind, formulas = LifetimeFitter if sample.X is None else SurvivalRegressor, set()
+    plain = AFTRegressor if sample.X is not None and _aft_will_do(sample.X, grids) else kind
     for entry in entries:
         if is_lifelines(entry) and sample.X is None:
             yield Candidate(entry, {"family": f"lifelines.{type(entry).__name__}"})
@@ -56,9 +57,9 @@ def candidates(entries: list[Any], grids: list[Any], sample: Sample, seed: int, 
         if not isinstance(entry, str | Family | kind):
             kinds = "a fitter of ours, or a parametric fitter of lifelines" if sample.X is None else "SurvivalRegressor"
             raise ValueError(f"Each of `families` must be a name, a Family or {kinds}, not {entry!r}.")
-        base = entry if isinstance(entry, kind) else kind(entry, method=method)
-        if base is not entry and sample.X is not None:
-            base.effect = _usual_effect(get_family(entry))
+        base = entry if isinstance(entry, kind) else plain(entry, method=method)
+        if base is not entry and sample.X is not None and (effect := _usual_effect(get_family(entry))) != "time":
+            base = SurvivalRegressor(entry, effect=effect, method=method)
         for point in ParameterGrid(grids):
             estimator = clone(base).set_params(**clone(point, safe=False))
             get_method(estimator.method)
@@ -71,6 +72,17 @@ def candidates(entries: list[Any], grids: list[Any], sample: Sample, seed: int, 
                 Encoding.learn(sample.X, [formula], sample.data)
             family = get_family(estimator.family)
             yield Candidate(estimator, {"family": entry if isinstance(entry, str | Family) else family.name} | point)
+
+
+def _aft_will_do(X: Any, grids: list[Any]) -> bool:
+    """Whether the columns are all numbers, and the grid asks for nothing that an `AFTRegressor` lacks."""
+    if not {name.partition("__")[0] for grid in grids for name in grid} <= AFTRegressor().get_params().keys():
+        return False
+    try:
+        Encoding.learn(X, [None], None, numbers_only=True)
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 def _usual_effect(family: Family) -> str:

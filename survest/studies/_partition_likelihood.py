@@ -17,7 +17,7 @@ from survest._likelihood._rows import Block, centred, sort_rows
 from survest._likelihood._terms import Terms
 from survest._search._climb import Summits, climb
 from survest._search._estimates import BOUNDARY, Estimates
-from survest._search._global import _onward, choose, distinct, identifiable, search
+from survest._search._global import choose, distinct, identifiable, onward, search
 from survest._search._starts import Starts, starts, with_effects
 from survest._search._verdict import report
 from survest.data._batch import Batch
@@ -170,7 +170,7 @@ class PartitionedMLE(MLE):
         if frame.has_barrier:
             exact.barrier = sums._replace(first=3)
         if not (frame.has_barrier or (design is not None and structure_of(model.form))):
-            summits = _onward(exact, climb(exact, _contenders(near, search(near))))
+            summits = onward(exact, climb(exact, _contenders(near, search(near))))
             if design is None or np.isfinite(summits.value).any():
                 return report(asked, exact, summits)
         # The sample's best points may make other rows impossible, so the coefficients are sought on all of them.

@@ -31,11 +31,11 @@ class Study:
     estimates : DataFrame
         A row for every design, estimator and replicate, with the columns of `fit_groups` and the curves at `times`.
     summary : DataFrame
-        A row for every design, estimator and ``parameter``: the family's, any coefficients, ``survival(t)`` and ``density(t)`` at each
-        time, and ``integrated_survival`` and ``integrated_density`` over the times. ``bias``, ``mse``, ``rmse`` and
-        ``coverage`` have Monte Carlo errors in ``*_se``. ``n_failed`` replicates have no estimate. ``n_boundary`` ones
-        count for the curves, but for the parameters only if they lie on the user's ``bounds`` and not at a limit, where
-        the values mean nothing. That leaves ``n_used``.
+        A row for every design, estimator and ``parameter``: the family's, any coefficients, ``survival(t)`` and
+        ``density(t)`` at each time, and ``integrated_survival`` and ``integrated_density`` over the times. ``bias``,
+        ``mse``, ``rmse`` and ``coverage`` have Monte Carlo errors in ``*_se``. ``n_failed`` replicates have no
+        estimate. ``n_boundary`` ones count for the curves, but for the parameters only if they lie on the user's
+        ``bounds`` and not at a limit, where the values mean nothing. That leaves ``n_used``.
     """
 
     def __init__(

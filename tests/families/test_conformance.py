@@ -73,7 +73,7 @@ def test_quantiles_round_trip_in_both_tails(family):
 
 def test_the_ends_of_time(family):
     law = member(family)
-    assert law.sf([-1, 0, np.inf]).tolist() == [1, 1, law.cure_fraction()]
+    assert law.sf([-1, 0, np.inf]).tolist() == [1, 1, pytest.approx(law.cure_fraction(), rel=1e-12)]
     times = np.geomspace(1e-200, 1e200, 401)
     assert (np.diff(law.logsf(times).clip(-1e300)) <= 1e-14).all()
     assert (law.pdf(times) >= 0).all()

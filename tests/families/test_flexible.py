@@ -23,7 +23,7 @@ KNOTS = np.array([0.5, 1, 2.5, 6])
         (get_family("shifted_lognormal")(0, 0.8, 0), stats.lognorm(0.8)),
         (get_family("shifted_gamma")(3, 2, 0.9), stats.gamma(3, 0.9, 2)),
     ],
-    ids=repr,
+    ids=lambda law: repr(law) if hasattr(law, "hazard") else "scipy",
 )  # fmt: skip
 def test_agrees_with_scipy(law, theirs):
     for name in ("pdf", "sf", "cdf"):

@@ -51,9 +51,9 @@ def assert_same(case, other, spelling):
     if isinstance(model, NoEstimateError) or isinstance(other, NoEstimateError):
         assert type(model) is type(other), f"only one has an estimate: {model}, {other}"
         return
-    if spelling.entry and case.is_likelihood and other.log_likelihood_ > model.log_likelihood_:
-        if other.predict_survival(*case.covariates(case.rows), [spelling.entry]).min() < 1 - 1e-6:
-            return  # for this law, which fits better, the entry is not before any failure
+    is_better = spelling.entry and case.is_likelihood and other.log_likelihood_ > model.log_likelihood_
+    if is_better and other.predict_survival(*case.covariates(case.rows), [spelling.entry]).min() < 1 - 1e-6:
+        return  # for this law, which fits better, the entry is not before any failure
     ours, theirs = survival(case, model), survival(case, other, spelling.unit, spelling.x_unit)
     if case.draws:  # two samples of one posterior; a warning may say that they are too poor to agree
         if not any("n_draws" in each.diagnostics_.message for each in (model, other)):
@@ -214,9 +214,9 @@ def narrow_intervals(case, spelling, random):
 
 def special_cases_agree(case):
     # An interval's probability is bounded where a density is not; and spacings are made of exact times only.
-    if (case.is_likelihood or case.model in PENALTIES) and not isinstance(case.fitted, NoEstimateError):
-        if case.rows.exact.any() and not is_degenerate(case.fitted):
-            _nothing_changes(case, [narrow_intervals])
+    has_maximum = (case.is_likelihood or case.model in PENALTIES) and not isinstance(case.fitted, NoEstimateError)
+    if has_maximum and case.rows.exact.any() and not is_degenerate(case.fitted):
+        _nothing_changes(case, [narrow_intervals])
     if not case.is_regression and case.random("no covariates").random() < 0.3:
         options = {name: value for name, value in case.estimator().get_params(deep=False).items() if name != "label"}
         other = outcome(SurvivalRegressor(formula="1", **options), case.rows.X, case.rows.lifetimes())

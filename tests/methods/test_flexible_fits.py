@@ -1,14 +1,17 @@
 """Maximum likelihood for the splines, the piecewise exponential, the mixtures and the thresholds."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize
+from scipy import optimize, special, stats
 
 from survest import LifetimeFitter, Lifetimes, SurvivalRegressor, from_json
 from survest.exceptions import FitWarning, NoEstimateError
 from survest.families import Cure, Inverse, Mixture, Shifted, get_family
+from survest.methods import Bayes
 from tests import brute_force_flexible as brute_force
 from tests.support import ignore_fit_warnings, quiet_fit, sample
 
@@ -173,3 +176,39 @@ def test_a_bounded_spread_is_no_spike():
         [4, 4.4, 0, -4],
     )
     assert model.log_likelihood_ == pytest.approx(-best.fun - np.log(data.durations).sum(), abs=1e-4)
+
+
+def test_a_units_component_follows_from_bayes_rule():
+    random = np.random.default_rng(0)
+    X = pd.DataFrame({"x": random.normal(size=300)})
+    is_early = random.random(300) < special.expit(X["x"])
+    times = np.where(is_early, 2, 6) * random.weibull(3, 300)
+    units = Lifetimes.from_intervals([3, 3, 0, 2, 0], [3, np.inf, 3, 4, np.inf], entry=[1, 0, 0, 2.5, 0])
+
+    def by_hand(params, logit, stretch=1.0):
+        first, second = (
+            stats.weibull_min(params[f"rho{part}_"], scale=stretch * params[f"lambda{part}_"]) for part in ("", "_2")
+        )
+        a, b = (np.array([f.pdf(3), f.sf(3), f.cdf(3), f.cdf(4) - f.cdf(2.5), 1]) for f in (first, second))
+        return special.expit(np.outer(logit + np.log(a / b), [1, -1]))
+
+    model = LifetimeFitter("weibull_mixture").fit(times)
+    expected = by_hand(model.params_, special.logit(model.weight_))
+    np.testing.assert_allclose(model.predict_components(units), expected, rtol=1e-8)
+    np.testing.assert_allclose(model.predict_components([3, 3], [1, 0]), expected[:2], rtol=1e-8)
+    assert model.predict_components(times)[:, 0].mean() == pytest.approx(model.weight_, abs=1e-6)
+    posterior = LifetimeFitter("weibull_mixture", method=Bayes(n_draws=2000), random_state=0)
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        np.testing.assert_allclose(posterior.fit(times).predict_components(units), expected, atol=0.05)
+
+    model = SurvivalRegressor("weibull_mixture", ancillary={"weight": "x"}).fit(X, times)
+    logit = special.logit(model.params_["weight_"]) + model.summary.loc["weight_:x", "coef"]
+    ones = pd.DataFrame({"x": np.ones(5)})
+    expected = by_hand(model.params_, logit, np.exp(model.coef_[0]))
+    np.testing.assert_allclose(model.predict_components(ones, units), expected, rtol=1e-8)
+    np.testing.assert_allclose(model.predict_components(ones)[0], expected[-1], rtol=1e-8)
+
+    with pytest.raises(ValueError, match="Only a Mixture"):
+        LifetimeFitter().fit(times).predict_components(times)
+    with pytest.raises(ValueError, match="effect='time'"):
+        SurvivalRegressor("weibull_mixture", effect="hazard").fit(X, times).predict_components(X)

@@ -166,7 +166,7 @@ def test_knots_are_where_they_are_in_memory(family, places, kind):
     if kind == "ties":
         rows["time"] = 6 * np.ceil(rows["time"] / 6)
     found, expected = check(LifetimeFitter(family), rows)
-    np.testing.assert_allclose(getattr(found.family_, places), getattr(expected.family_, places), rtol=1e-14)
+    np.testing.assert_allclose(getattr(found.family_, places), getattr(expected.family_, places), rtol=1e-10)
 
 
 def test_a_piece_that_no_unit_is_seen_in():

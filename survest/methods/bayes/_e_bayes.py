@@ -95,9 +95,8 @@ class EBayes(Sampled):
     def _for_each(self, problem: Problem, averaged: list[int]) -> Iterator[np.ndarray]:
         """u, v and s, for each parameter whose prior is averaged over."""
         for name, default in ("u", 2.0), ("v", 2.0), ("s", np.nan):
-            if not isinstance(given := getattr(self, name), Mapping):
-                given, default = {}, given or default
-            by_position = problem.form.by_position(given)
+            is_mapping = isinstance(given := getattr(self, name), Mapping)
+            by_position, default = (problem.form.by_position(given), default) if is_mapping else ({}, given or default)
             for at, value in by_position.items():
                 what = f"{name} is given for {problem.form.names[at]}"
                 if at not in averaged:

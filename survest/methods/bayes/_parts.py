@@ -6,7 +6,7 @@ import numpy as np
 
 from survest._likelihood._problem import Problem
 from survest._search._composite_starts import is_symmetric
-from survest._search._spurious import _is_narrow as is_narrow
+from survest._search._spurious import is_narrow
 from survest.families._composites import structure_of
 from survest.families._form import LOCATION, SPREAD, Form
 

@@ -50,7 +50,7 @@ def draw(
             continue
         runs = Runs(list(pilots), list(pilots.values()), [randoms[at] for at in pilots])
         x, weights = sampler(stand_in, runs, length)
-        sound = np.isfinite(weights).all(axis=1)
+        sound = np.all(np.isfinite(weights), axis=1)
         if stand_in is not posterior:
             sound &= _error_at_draws(posterior, stand_in, runs.samples, x, weights) < tolerance
         found |= {at: (x[row], weights[row]) for row, at in enumerate(pilots) if sound[row]}
