@@ -20,7 +20,7 @@ from survest.data._outcome import read_outcome
 from survest.estimators import _summary
 from survest.estimators._estimator import Estimator, fit_by
 from survest.estimators._predictions import Predicting
-from survest.estimators._soundness import changes_with_time, require_smooth, require_terms_act_once
+from survest.estimators._soundness import changes_with_time, require_smooth
 from survest.estimators._tables import Summary
 from survest.exceptions import _unknown_name, _warn
 from survest.families import Family, get_family
@@ -130,7 +130,6 @@ class SurvivalRegressor(Predicting):
         settings = {"penalizer": float(self.penalizer), "l1_ratio": float(self.l1_ratio), "robust": bool(self.robust)}
         model = Model.checked(family, self.fixed, self.bounds, effect=self.effect, predictors=predictors, **settings)
         require_smooth(model)
-        require_terms_act_once(model)
         return Recipe(model, method), encoding, matrix if matrix.base is None and matrix is not X else matrix.copy()
 
     def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from survest._likelihood._links import Links
 from survest._likelihood._model import Model
 from survest.data import Lifetimes
 from survest.data._lifetimes import cluster_codes
@@ -25,21 +24,6 @@ def require_smooth(model: Model) -> None:
             f"The scale of {form.name} is an end of its support, so the likelihood has no smooth maximum in the "
             "coefficients. Choose another family, such as 'lomax'."
         )
-
-
-def require_terms_act_once(model: Model) -> None:
-    """An effect may be no more than a move of one parameter, and then they cannot share a term without a penalty."""
-    if not model.n_effects or len(model.predictors) == 1 or model.penalizer:
-        return
-    links, names = Links.of(model.family, model.effect, (None,)), model.form.names
-    moved = [at for at in range(len(names)) if not links.can_be_centred([at])[0]]
-    for at, terms in model.predictors[1:]:
-        shared = [term for term in terms if term in model.predictors[0].terms]
-        if shared and moved == [at] and not links.is_warped:
-            raise ValueError(
-                f"The terms {shared[0]!r} and '{names[moved[0]]}_:{shared[0]}' are collinear: under "
-                f"effect={model.effect!r} the formula already acts on that parameter. Leave the term out of one."
-            )
 
 
 def changes_with_time(data: Lifetimes, matrix: np.ndarray) -> bool:

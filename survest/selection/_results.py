@@ -62,7 +62,7 @@ class Results(Stored, HoldsRivals):
     def __getattr__(self, name: str) -> Any:
         if _is_handed_on(name):
             return getattr(self._get("estimators")[0], name)
-        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return object.__getattribute__(self, name)  # which raises the first error again, a NotFittedError among them
 
     def __dir__(self) -> list[str]:
         theirs = [] if self._outcome is None else filter(_is_handed_on, dir(self.best_estimator_))

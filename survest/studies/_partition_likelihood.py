@@ -143,6 +143,9 @@ class PartitionedMLE(MLE):
     def __init__(self, parts: Partitions, encoding: Encoding | None, survey: Survey) -> None:
         self.parts, self.encoding, self.survey = parts, encoding, survey
 
+    def _without_search(self, model: Model, batch: Batch) -> None:
+        """The batch is only a sample of the rows."""
+
     def _estimate(self, problem: Problem, random_state: Any) -> Estimates:
         if problem.design is None:
             return self._maximum(problem, None)

@@ -32,7 +32,7 @@ def test_agrees_with_r(row):
 @ignore_fit_warnings
 @pytest.mark.parametrize("family", [*map(get_family, list_families()), LinearHazard()], ids=lambda family: family.name)
 def test_every_family(family):
-    if family.name in ("lindley", "chen", "inverse_chen", "pareto"):
+    if family.name in ("lindley", "chen", "inverse_chen", "pareto", "spline", "piecewise_exponential"):
         with pytest.raises(ValueError, match="scale"):
             AFTRegressor(family).fit(X, Y)
         return
@@ -157,7 +157,7 @@ def test_errors_name_the_column(call, message):
 
 
 def test_bayes_is_close_to_the_mle_whatever_the_offset():
-    plain, moved = (AFTRegressor(method=Bayes(n_draws=5000), random_state=0).fit(each, Y) for each in (X, X + 20_000))
+    plain, moved = (AFTRegressor(method=Bayes(), random_state=0).fit(each, Y) for each in (X, X + 20_000))
     errors = MODEL.summary["se(coef)"][:2]
     assert (abs(plain.coef_ - MODEL.coef_) < 0.2 * errors).all()
     assert_allclose(plain.summary["se(coef)"][:2], errors, rtol=0.1)

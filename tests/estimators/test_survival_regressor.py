@@ -292,8 +292,6 @@ def test_collinearity_names_the_terms(options, terms):
         ({"formula": "age + months"}, "'months' of X repeats the times"),
         ({"formula": "age", "ancillary": {"rho": "event"}}, "'event' of X repeats the events"),
         ({"formula": "age + state"}, "'state' of X repeats the events"),
-        ({"formula": "age + sex", "ancillary": {"lambda": "sex"}}, "'sex' and 'lambda_:sex' are collinear"),
-        ({"formula": "sex", "family": "spline", "effect": "hazard", "ancillary": {"gamma0": "sex"}}, "collinear"),
         ({"formula": "age", "family": "lindley"}, "no scale"),
         ({"formula": "age", "method": "em"}, "hidden count"),
         ({"formula": "age", "method": "percentile"}, "These methods do: 'mle', 'bayes'"),

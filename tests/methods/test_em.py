@@ -7,6 +7,7 @@ from survest._likelihood._problem import Problem
 from survest.censoring import TypeII
 from survest.families import GQLogarithmic, PowerSeries, get_family
 from survest.inference._fit import fit_of
+from survest.methods import _em
 from survest.methods._complete import Expectation
 from tests.support import censored, ignore_fit_warnings, quiet_fit, reference, sample, table
 
@@ -37,15 +38,17 @@ def test_the_bearings_flat_ridge(row, method):
     ],
     ids=lambda value: value if isinstance(value, str) else value._family.name,
 )
-def test_climbs_to_the_mle_with_louis_errors(law, kind):
-    random = np.random.default_rng(3)
+def test_climbs_to_the_mle_with_louis_errors(law, kind, monkeypatch):
+    random, runs, start = np.random.default_rng(3), [], _em._Run
+    monkeypatch.setattr(_em, "_Run", lambda *given: runs.append(start(*given)) or runs[-1])
     data = censored(kind, law.rvs(120, random), random)
     em, mle = (LifetimeFitter(law._family, method=method).fit(data) for method in ("em", "mle"))
     trace = em.diagnostics_.trace
     assert len(trace) > 2
     assert (np.diff(trace) >= 0).all()
-    assert trace[-2:] == pytest.approx([mle.log_likelihood_] * 2, abs=1e-3)  # the run's own end, and the search's
-    assert trace[-1] - trace[:6][-1] < 0.2 * (trace[-1] - trace[0])  # before any of Louis's acceleration
+    assert trace[-1] == pytest.approx(mle.log_likelihood_, abs=1e-6)
+    assert runs[0].arrived.all()  # by its own steps, without the search's result
+    assert runs[0].trace[1] > runs[0].trace[0]  # which is before any of Louis's acceleration
     assert_allclose(em.variance_matrix_, mle.variance_matrix_, rtol=2e-3)
 
     # Fisher's identity and Louis's hold anywhere, and not only at the maximum.

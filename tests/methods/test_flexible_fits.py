@@ -174,6 +174,7 @@ def test_a_bounded_spread_is_no_spike():
     best = optimize.minimize(
         lambda v: -brute_force.PAIRS["weibull_two_modes"](v, np.log(data.durations), data.event_observed)[0],
         [4, 4.4, 0, -4],
+        method="Nelder-Mead",
     )
     assert model.log_likelihood_ == pytest.approx(-best.fun - np.log(data.durations).sum(), abs=1e-4)
 
@@ -197,9 +198,10 @@ def test_a_units_component_follows_from_bayes_rule():
     np.testing.assert_allclose(model.predict_components(units), expected, rtol=1e-8)
     np.testing.assert_allclose(model.predict_components([3, 3], [1, 0]), expected[:2], rtol=1e-8)
     assert model.predict_components(times)[:, 0].mean() == pytest.approx(model.weight_, abs=1e-6)
-    posterior = LifetimeFitter("weibull_mixture", method=Bayes(n_draws=2000), random_state=0)
     with warnings.catch_warnings(action="ignore", category=FitWarning):
-        np.testing.assert_allclose(posterior.fit(times).predict_components(units), expected, atol=0.05)
+        model = LifetimeFitter("weibull_mixture", method=Bayes(n_draws=200), random_state=0).fit(times)
+    each = [by_hand(draw, special.logit(draw["weight_"])) for _, draw in model.posterior_.draws.iterrows()]
+    np.testing.assert_allclose(model.predict_components(units), np.mean(each, axis=0), rtol=1e-8)
 
     model = SurvivalRegressor("weibull_mixture", ancillary={"weight": "x"}).fit(X, times)
     logit = special.logit(model.params_["weight_"]) + model.summary.loc["weight_:x", "coef"]

@@ -227,11 +227,12 @@ def test_matches_brute_force_on_many_samples(family):
     assert misses(family, range(5000, 5200)) == {}
 
 
-def test_one_term_in_two_predictors_that_do_the_same():
-    lung = table("lung")
-    plain = SurvivalRegressor(formula="age + sex").fit(lung, y := lung[["time", "event"]])
-    with pytest.warns(FitWarning, match="'age' and 'lambda_:age' are collinear"):
-        model = SurvivalRegressor(formula="age + sex", ancillary={"lambda": "age"}).fit(lung, y)
+@pytest.mark.parametrize(("family", "effect", "name"), [("weibull", "time", "lambda"), ("spline", "hazard", "gamma0")])
+def test_one_term_in_two_predictors_that_do_the_same(family, effect, name):
+    lung, options = table("lung"), {"effect": effect, "formula": "age + sex"}
+    plain = SurvivalRegressor(family, **options).fit(lung, y := lung[["time", "event"]])
+    with pytest.warns(FitWarning, match=f"'age' and '{name}_:age' are collinear"):
+        model = SurvivalRegressor(family, **options, ancillary={name: "age"}).fit(lung, y)
     assert (model.diagnostics_.status, model.AIC_) == ("unidentified", pytest.approx(plain.AIC_))
 
 

@@ -139,3 +139,10 @@ def test_criteria_in_a_plain_grid_search(lung):
     assert search.best_score_ == pytest.approx(-WeibullFitter().fit(lung).BIC_)
     with pytest.raises(ValueError, match="WholeSample"):
         cross_val_score(WeibullFitter(), lung, scoring=criterion_scorer(), error_score="raise")
+
+
+def test_a_regression_by_name_is_an_aft_regressor_where_that_will_do():
+    lung = table("lung")
+    X, y = lung[["age", "sex"]], lung[["time", "event"]]
+    assert type(FamilySearch(["weibull"], param_grid={"penalizer": [0, 1]}).fit(X, y).best_estimator_) is AFTRegressor
+    assert FamilySearch(["weibull"]).fit(X.replace({"sex": {1: "m", 2: "f"}}), y).best_estimator_.coef_.shape == (2,)

@@ -45,6 +45,9 @@ def test_each_group_equals_a_single_fit(estimator):
         except ValueError as error:
             assert (row["status"], row["message"]) == ("failed", str(error))
             continue
+        if len(model.params_) < len(get_family(estimator.family).parameter_names):  # its knots were merged
+            assert row["status"] == "failed" and "Ask for fewer" in row["message"]
+            continue
         assert row["status"] == model.diagnostics_.status
         if row["status"] == "converged":
             found = row[[*model.params_.index, *(f"{name}se" for name in model.params_.index), "log_likelihood"]]
