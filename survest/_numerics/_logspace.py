@@ -29,10 +29,15 @@ def polynomial(*coefficients: float) -> Callable[[Value], Value]:
     return evaluate
 
 
+def _log_one_less_decay(x: Value) -> Value:
+    """log(1 − e⁻ˣ). In this form no step loses digits, at either end."""
+    return -np.log1p(np.reciprocal(np.expm1(x)))
+
+
 @primitive(lambda f, x: -np.exp(x - f))
 def log1mexp(x: Value) -> Value:
     """log(1 − eˣ), for x ≤ 0."""
-    return np.where(x > LOG_HALF, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+    return _log_one_less_decay(0.0 - x)
 
 
 @primitive(lambda f, x: logistic(x))
@@ -56,7 +61,7 @@ def log_add(a: Value, b: Value) -> Value:
 @primitive(lambda f, x: np.exp(x - np.exp(x) - f))
 def log_failed(log_hazard: Value) -> Value:
     """log(1 − exp(−H)) from log H: the log CDF that goes with a cumulative hazard."""
-    return np.where(log_hazard < _NEGLIGIBLE, log_hazard, log1mexp(-np.exp(log_hazard)))
+    return np.where(log_hazard < _NEGLIGIBLE, log_hazard, _log_one_less_decay(np.exp(log_hazard)))
 
 
 def log_neg_log(log_p: Value, log_complement: Value) -> Value:

@@ -28,6 +28,12 @@ def marks_censoring(name: Any) -> bool:
     return _CENSORING.search(folded(name)) is not None
 
 
+def _is_binary(column: pd.Series) -> bool:
+    is_plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub"
+    values = column.to_numpy() if is_plain else column  # NumPy compares several times as fast
+    return bool(((values == 0) | (values == 1) | pd.isna(values)).all())
+
+
 def time_and_event(outcome: Any, argument: str) -> tuple[Any, Any]:
     """The event is the one column that holds only 0 and 1, or else the one that is boolean. A lone column has none."""
     frame = as_frame(outcome) if is_frame(outcome) else pd.DataFrame(np.asarray(outcome))
@@ -38,7 +44,7 @@ def time_and_event(outcome: Any, argument: str) -> tuple[Any, Any]:
             f"{argument} must be one column of times, or two of time and event, but has {frame.shape[1]}. {_CURE}"
         )
     first, second = (column for _, column in frame.items())
-    flags = [((column == 0) | (column == 1) | column.isna()).all() for column in (first, second)]
+    flags = [_is_binary(first), _is_binary(second)]
     if flags[0] == flags[1]:
         flags = [column.dtype.kind == "b" for column in (first, second)]
     if flags[0] == flags[1]:

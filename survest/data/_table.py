@@ -39,6 +39,7 @@ class Table:
         self.n_rows, count = self._cells.shape
         self.names = list(map(str, self._cells.columns)) if self.named else default_names(count)
         self.has_text_names = self.named and all(isinstance(each, str) for each in self._cells.columns)
+        self._read: dict[str, pd.Series] = {}
         if self.n_rows == 0:
             raise ValueError("X is empty: at least one row is needed.")
 
@@ -75,6 +76,11 @@ class Table:
         return matrix
 
     def _series(self, name: str) -> pd.Series:
+        if name not in self._read:
+            self._read[name] = self._find(name)
+        return self._read[name]
+
+    def _find(self, name: str) -> pd.Series:
         self.require_distinct([name])
         if name not in self.names:
             level = next(each for each in self._index_names if str(each) == name)
@@ -113,7 +119,8 @@ class Table:
         series = self._series(name)
         if series.dtype == object:
             series = series.where(series.notna(), np.nan)
-        values = series.to_numpy(float, na_value=np.nan).view()
+        is_plain = isinstance(series.dtype, np.dtype)
+        values = (series.to_numpy(float) if is_plain else series.to_numpy(float, na_value=np.nan)).view()
         refuse(~np.isfinite(values), values, subject(name), _NOT_FINITE)
         values.setflags(write=False)  # a formula must not write to the user's data
         return values
