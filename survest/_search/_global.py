@@ -9,7 +9,7 @@ from survest._likelihood._design import Design
 from survest._likelihood._model import Model
 from survest._likelihood._problem import Problem
 from survest._likelihood._rank import redundancy
-from survest._search._climb import Summits, climb, degenerate, tolerance
+from survest._search._climb import Summits, climb, degenerate, threshold_axis, tolerance
 from survest._search._starts import Starts, far_sides, held_far, is_large, scattered, starts, with_effects
 from survest.data._batch import Batch
 from survest.families import get_family
@@ -37,10 +37,15 @@ def posed(model: Model, batch: Batch, among: np.ndarray | None = None) -> Proble
 
 def identifiable(problem: Problem) -> Problem:
     """The problem with its spare parameters held at the values that change the law least."""
-    parameters, held = problem.form.parameters, {}
-    for index in redundancy(problem.form, problem.chart.fixed).spare:
-        least = parameters[index].linked(parameters[index].starts[0])
-        held[index] = np.clip(least, *problem.model.limits.get(index, (least, least)))
+    form, limits, held = problem.form, problem.model.limits, {}
+    spare, entangled = redundancy(form, problem.chart.fixed)
+    for index in (at for at in entangled if at in limits):  # held inside its bounds, it leaves the others all the room
+        if len(rest := redundancy(form, tuple(sorted([*problem.fixed, *held, index]))).spare) < len(spare):
+            middle = form.to_linked(problem.chart.reference(problem.placing))[index]
+            held[index], spare = np.clip(middle, *limits[index]), rest
+    for index in spare:
+        least = form.parameters[index].linked(form.parameters[index].starts[0])
+        held[index] = np.clip(least, *limits.get(index, (least, least)))
     return problem.holding(held)
 
 
@@ -51,7 +56,7 @@ def search(problem: Problem, ascend: Climb | None = None) -> Summits:
     """
     start, sides = starts(problem), far_sides(problem)
     first = Starts._make(each[:, :1] for each in start)
-    far = [held_far(first, *side) for side in sides]
+    far = [held_far(problem.sketched if is_large(problem) else problem, first, *side) for side in sides]
     if not is_large(problem):
         parts = [with_effects(problem, each) for each in [start, *far]]
         if problem.design is not None and ascend is None:
@@ -81,7 +86,7 @@ def onward(problem: Problem, summits: Summits) -> Summits:
     for at, far in far_sides(problem):
         best = summits.pick(choose(problem, summits))
         if (bound_for := ~best.interior & (best.x[:, at] * np.sign(far) > 10) & (best.x[:, at] != far)).any():
-            start = held_far(Starts(best.x[:, None], best.low[:, None], best.high[:, None]), at, far)
+            start = held_far(problem, Starts(best.x[:, None], best.low[:, None], best.high[:, None]), at, far)
             start.x[~bound_for] = np.nan
             summits = summits.joined(climb(problem, start))
     return summits
@@ -129,7 +134,8 @@ def choose(problem: Problem, summits: Summits) -> np.ndarray:
     if (higher & has_maximum[:, None]).any():
         samples, climbs = np.nonzero(higher)
         ends = summits.x[samples, climbs], summits.hessian[samples, climbs], summits.hessian[samples, top[samples]]
-        higher[samples, climbs] = ~degenerate(problem, *ends, samples, 0.2)
+        is_at_a_kink = (summits.held[rows, top] & threshold_axis(problem)).any(axis=1)  # the slope may go on past it
+        higher[samples, climbs] = ~degenerate(problem, *ends, samples, 0.2) | is_at_a_kink[samples]
     # Of points that fit equally well, the one at the limit itself answers as the limit does.
     rival = np.where(higher | ~has_maximum[:, None], value + slack * (abs(summits.x) == FAR).sum(axis=2), -np.inf)
     return np.where(higher.any(axis=1) | ~has_maximum, rival.argmax(axis=1), top)

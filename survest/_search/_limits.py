@@ -13,7 +13,7 @@ from survest._search._spurious import explain_composite
 from survest.families._curves import quiet
 from survest.families._form import FIRST_SHAPE, LOCATION, SPREAD
 from survest.families._law import Tails
-from survest.families._parameters import FAR, REAL
+from survest.families._parameters import FAR, POSITIVE, REAL
 
 _EXPLAINED = (
     "No estimate exists: the covariates explain every failure time exactly, so the likelihood has no maximum as the "
@@ -39,7 +39,8 @@ def log_widths(model: Model, raw: np.ndarray) -> np.ndarray:
 def within_walls(problem: Problem, x: np.ndarray) -> np.ndarray:
     """The parameters of a far limit are all 0 or infinite, so those of the nearest wall stand for them."""
     x, k = x.copy(), problem.chart.size
-    x[:, :k] = np.where(abs(x[:, :k]) == FAR, np.sign(x[:, :k]) * problem.chart.walls, x[:, :k])
+    walls = np.array([problem.form.parameters[at].wall for at in problem.chart.free])
+    x[:, :k] = np.where(abs(x[:, :k]) == FAR, np.sign(x[:, :k]) * walls, x[:, :k])
     return x
 
 
@@ -121,7 +122,12 @@ def _changes(problem: Problem, end: Summits, flat: np.ndarray, walls: np.ndarray
     if problem.design is not None:
         size[len(model.form.slots) :] = (problem.design.sizes / problem.coefficient_units)[samples[0]]
     change = np.nan_to_num(linked * size[:, None], nan=1.0)
-    return change / abs(change).max(axis=0)
+    change /= abs(change).max(axis=0)
+    if not problem.form.has_spread and (abs(end.x) == FAR).any():  # the scale then outruns the shapes that go too
+        for index, slot, value in zip(problem.chart.free, problem.chart.slots, end.x, strict=False):
+            if slot >= FIRST_SHAPE and abs(value) > 10 and model.domains[index] is POSITIVE:
+                change[index] = np.sign(value)
+    return change
 
 
 def _too_few_times(problem: Problem, sample: int) -> bool:

@@ -95,11 +95,18 @@ def far_sides(problem: Problem) -> list[tuple[int, float]]:
     return [(at, far) for at, far in sides if not chart.bounded or np.isinf(problem.bounds[int(far > 0), :, at]).all()]
 
 
-def held_far(start: Starts, at: int, far: float) -> Starts:
+def held_far(problem: Problem, start: Starts, at: int, far: float) -> Starts:
+    """One start for each sample, moved to a far limit."""
     other = Starts._make(each.copy() for each in start)
     for each in other:
         each[:, :, at] = far
-    return other
+    shapes = [index for index, slot in enumerate(problem.chart.slots) if slot >= FIRST_SHAPE and index != at]
+    if problem.form.has_spread or not shapes or problem.form.parameters[problem.chart.free[at]].domain is UNIT:
+        return other
+    # The shape that does a spread's work must follow, and further than a climb could take it.
+    x = (other.x + np.outer(np.arange(-20, 21), np.eye(other.x.shape[2])[shapes[0]])).clip(other.low, other.high)
+    heights = _heights(problem if x.shape[2] == problem.size else problem.sketched, x)
+    return other._replace(x=np.take_along_axis(x, heights.argmax(axis=1)[:, None, None], axis=1))
 
 
 def room(problem: Problem) -> np.ndarray:

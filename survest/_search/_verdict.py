@@ -66,6 +66,8 @@ def report(asked: Problem, problem: Problem, summits: Summits, objective: str = 
             explain_limit(problem, end, flat[sample], results, sample, objective)
         else:
             results.fail(sample, _impossible(problem))
+    if not best.interior.all():  # a value that does not run away is the limit's own
+        results.values = np.where(results.has_error, model.values(results.raw), results.values)
     if problem.barrier is not None:
         _review_barrier(problem, _is_pressed(problem, best.x), results)
     review_design(problem, results)

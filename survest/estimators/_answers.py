@@ -11,7 +11,7 @@ from survest.estimators import _questions
 from survest.estimators._storage import Stored
 from survest.exceptions import _warn
 from survest.inference._fit import HoldsFit
-from survest.inference._intervals import Intervals, credible, intervals, no_errors_note
+from survest.inference._intervals import Intervals, credible, intervals, no_errors_note, withheld_note
 from survest.inference._quantities import Quantity
 from survest.inference._resampling import Resampling
 from survest.methods.bayes._posterior import Posterior, UnavailableError, require_sample
@@ -90,7 +90,7 @@ class Answering(Stored, HoldsFit):
     ) -> tuple[Intervals, dict[str, int]]:
         found = intervals(self._fitted, quantities, self._alpha(alpha), method, resampling)
         if method == "wald":
-            _warn(no_errors_note(self._fitted))
+            _warn(no_errors_note(self._fitted) or withheld_note(self._fitted, quantities, found[0]))
         return found
 
     def confidence_intervals(

@@ -53,6 +53,18 @@ def no_errors_note(fit: Fit) -> str:
     return f"{name} has no standard errors of its own: use confidence_intervals(method='bootstrap')."
 
 
+@quiet
+def withheld_note(fit: Fit, quantities: Sequence[Quantity], found: Intervals) -> str:
+    """Why some of Wald's intervals are NaN, where the fit's own message does not say."""
+    if not (fit.estimates.status[0] == CONVERGED and fit.has_errors and np.isnan(found.lower).any()):
+        return ""
+    if any(isinstance(each, Curve) and each.name == "cure" for each in quantities):
+        return "A cured share of 0 is at the end of its range, so it has no Wald interval. Use method='profile'."
+    if any(each.is_before_threshold(fit.estimates.raw).any() for each in quantities):
+        return "Before the estimated threshold a curve is flat, so it has no Wald interval. See the threshold's own."
+    return ""
+
+
 def _pieces(quantities: Sequence[Quantity]) -> Iterator[Quantity]:
     return (each.take(slice(at, at + _AT_ONCE)) for each in quantities for at in range(0, each.size or 1, _AT_ONCE))
 
@@ -76,6 +88,7 @@ def wald(quantity: Quantity, estimates: Estimates, alpha: float) -> Intervals:
     elif isinstance(quantity, Curve) and quantity.name in ("mean", "quantile", "cure"):
         # Where other curves are at an end of their range, as at time 0, they have no room to vary. These may have.
         root[np.isinf(linked) & quantity.model.form.can_be_cured | (linked == np.inf) & (quantity.at < 1)] = np.nan
+    root[quantity.is_before_threshold(estimates.raw)] = np.nan
     ends = linked + np.multiply.outer([-1, 1], ndtri(1 - alpha / 2) * np.linalg.norm(root, axis=2))
     slope = quantity.domain.sign * quantity.unit * np.exp(quantity.domain.log_slope(linked))
     return _finished(quantity, estimate, ends, np.where(root == 0, 0.0, root * slope[:, :, None]))
@@ -130,9 +143,6 @@ def intervals(
         found = Intervals.joined([wald(each, fit.estimates, alpha) for each in _pieces(quantities)], axis=1)
         usual = Intervals._make(each[0] for each in found)
     if method == "wald":
-        is_cure = any(isinstance(each, Curve) and each.name == "cure" for each in quantities)
-        if is_cure and fit.estimates.status[0] == CONVERGED and fit.has_errors and np.isnan(usual.lower).any():
-            _warn("A cured share of 0 is at the end of its range, so it has no Wald interval. Use method='profile'.")
         return usual, {}
 
     edges, root, report = np.cumsum([each.size for each in quantities])[:-1], usual.root, {}

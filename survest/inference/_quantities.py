@@ -10,9 +10,11 @@ import numpy as np
 
 from survest._likelihood._model import Model
 from survest.families import Distribution
+from survest.families._composites import structure_of
 from survest.families._curves import log_quantile, tails_at_infinity
 from survest.families._derived import Predictive
 from survest.families._distribution import area
+from survest.families._form import LOCATION
 from survest.families._law import Tails
 from survest.families._parameters import POSITIVE, REAL, UNIT, Domain
 
@@ -46,6 +48,10 @@ class Quantity:
 
     def take(self, some: slice) -> Quantity:
         return self
+
+    def is_before_threshold(self, raw: np.ndarray) -> np.ndarray:
+        """(points, size): whether a number is of a time before an estimated threshold, where it has no slope."""
+        return np.zeros((len(raw), self.size), dtype=bool)
 
     def unlink(self, linked: np.ndarray) -> np.ndarray:
         return self.unit * self.domain.unlink(linked)
@@ -102,6 +108,12 @@ def _share_lived(law: Distribution, times: np.ndarray, age: float) -> np.ndarray
     return UNIT.link(np.fmin(area(law, 0.0, times) / times, 1 - 1e-9))
 
 
+def _estimates_a_threshold(model: Model) -> bool:
+    if (structure := structure_of(model.form)) is not None:
+        return structure.is_shifted and structure.added not in model.held
+    return model.form.threshold > 0 and model.form.slots.index(LOCATION) not in model.held
+
+
 def _of_hazard(unlink: Callable[[Any], Any]) -> Domain:
     return Domain(0.0, 1.0, NotImplemented, unlink, lambda u: np.where(u < np.inf, u - np.exp(u), -u), "a share")
 
@@ -153,6 +165,11 @@ class Curve(Quantity):
     def take(self, some: slice) -> Curve:
         return replace(self, X=self.X[some] if self.shares is None else self.X, at=self.at[some])
 
+    def is_before_threshold(self, raw: np.ndarray) -> np.ndarray:
+        if self.name in ("quantile", "mean", "cure") or not _estimates_a_threshold(self.model):
+            return super().is_before_threshold(raw)
+        return (replace(self, name="survival").linked(raw) < -1e29) & (self.at > self.age)
+
     def _of(self, law: Distribution, *lead: int) -> np.ndarray:
         return np.broadcast_to(CURVES[self.name][1](law, self.at, self.age), (*lead, self.size))
 
@@ -192,6 +209,9 @@ class Contrast(Quantity):
 
     def take(self, some: slice) -> Contrast:
         return replace(self, first=self.first.take(some), second=self.second.take(some))
+
+    def is_before_threshold(self, raw: np.ndarray) -> np.ndarray:
+        return self.first.is_before_threshold(raw) | self.second.is_before_threshold(raw)
 
     def _between(self, linked: Callable[[Quantity], np.ndarray]) -> np.ndarray:
         first, second = (each.unlink(linked(each)) for each in (self.first, self.second))

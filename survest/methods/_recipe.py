@@ -117,4 +117,6 @@ class Recipe(NamedTuple):
         if self.model.fixed:  # as they were given, and not as they come back from their coordinates
             for at, value in self.model.form.by_position(self.model.fixed).items():
                 estimates.values[np.isfinite(estimates.raw[:, 0]), at] = value
+        for at, ends in self.model.form.by_position(self.model.bounds).items() if self.model.bounds else ():
+            estimates.values[:, at] = estimates.values[:, at].clip(*ends)  # rounding may have crossed one
         return estimates

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 from survest import AFTRegressor, LifetimeFitter, Lifetimes, SurvivalRegressor, WeibullFitter
 from survest.censoring import Hybrid, Progressive, TypeII
+from survest.datasets import load_ball_bearings
 from survest.exceptions import FitWarning
 from survest.families import get_family
 from tests.support import ignore_fit_warnings
@@ -74,3 +75,13 @@ def test_a_gompertz_with_no_cure_says_how_to_bound_it():
         assert model.estimate("cure")["upper"].isna().all()
     estimate, lower, upper = model.estimate("cure", method="profile")[["estimate", "lower", "upper"]].iloc[0]
     assert estimate == lower == 0 < upper < 0.6
+
+
+@pytest.mark.parametrize(("family", "name"), [("shifted_weibull", "threshold"), ("pareto", "scale")])
+def test_survival_before_an_estimated_threshold_is_not_certain(family, name):
+    times = load_ball_bearings()["time"]
+    with pytest.warns(FitWarning, match="Before the estimated threshold"):
+        found = LifetimeFitter(family).fit(times).estimate("survival", at=[0, 14, 60])
+    assert found["lower"].isna().tolist() == [False, True, False]
+    known = LifetimeFitter(family, fixed={name: 15}).fit(times).estimate("survival", at=[14])
+    assert known.to_numpy().tolist() == [[1, 0, 1, 1]]

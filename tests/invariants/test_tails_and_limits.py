@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 from survest import LifetimeFitter, Lifetimes, LogNormalFitter, SurvivalRegressor, WeibullFitter
 from survest.families import get_family
-from tests.support import quiet_fit, sample, table
+from tests.support import ignore_fit_warnings, quiet_fit, sample, table
 
 
 @pytest.mark.parametrize("withdrawn", [50, 1, 1e-200])
@@ -115,3 +115,11 @@ def test_a_fit_at_a_limit_answers_as_the_limit_does(family, limit):
     ]
     assert_allclose(*answers, rtol=1e-4)
     assert_allclose(near.estimate("quantile", at=0.9), there.estimate("quantile", at=0.9), rtol=1e-3)
+
+
+@ignore_fit_warnings
+def test_a_family_without_a_spread_reaches_its_frechet_limit():
+    times = np.exp(get_family("frechet")(1, 4).ppf(np.linspace(0.02, 0.98, 30)))  # a heavier tail than any Fréchet's
+    model, limit = (LifetimeFitter(name).fit(times) for name in ("ENH", "frechet"))
+    assert model.log_likelihood_ == pytest.approx(limit.log_likelihood_, abs=1e-4)
+    assert "shape tends to 0" in model.diagnostics_.message and model.summary["se(coef)"].isna().all()

@@ -13,7 +13,7 @@ from survest.data._batch import Batch
 from survest.exceptions import FitWarning
 from survest.families import Exponentiated, get_family
 from tests import brute_force
-from tests.support import censored, quiet_fit, reference, row_name, sample, table
+from tests.support import censored, ignore_fit_warnings, quiet_fit, reference, row_name, sample, table
 
 PUBLISHED = {
     "weibull": (-397.15, -74.79),
@@ -271,3 +271,12 @@ def test_the_weibulls_short_cut_changes_nothing(n, shape, counted):
     assert direct.log_likelihood_ == pytest.approx(searched.log_likelihood_, rel=1e-11)
     assert_allclose(direct.params_, searched.params_, rtol=1e-8)
     assert_allclose(direct.variance_matrix_, searched.variance_matrix_, rtol=1e-4)
+
+
+@ignore_fit_warnings
+@pytest.mark.parametrize("bounds", [{"scale": (None, 5)}, {"power": (3, 9)}, {"scale": (200, None)}])
+def test_a_bound_on_one_of_two_parameters_that_act_together_costs_nothing(bounds):
+    model = LifetimeFitter("GIW", bounds=bounds).fit(data := sample("guinea_pigs"))
+    assert model.log_likelihood_ == pytest.approx(LifetimeFitter("frechet").fit(data).log_likelihood_, abs=1e-6)
+    ((name, (low, high)),) = bounds.items()
+    assert (low or 0) <= model.params_[f"{name}_"] <= (high or np.inf) and model.diagnostics_.status == "unidentified"
