@@ -39,7 +39,7 @@ for name in ("guinea_pigs", "toy_prices"):
 print("\nType-II ball bearings, by EM")
 for failures in (21, 18, 16):
     data = TypeII(23, failures).apply(datasets.load_ball_bearings()["time"])
-    model = LifetimeFitter("inverse_weibull_poisson_min", method="em").fit(data)
+    model = LifetimeFitter("inverse_weibull_poisson_min", method="em", bounds={"theta": (0, None)}).fit(data)
     print(failures, round(model.log_likelihood_, 3), model.params_.round(3).to_dict())
 
 repairs = datasets.load_repair_times()["time"]
@@ -51,8 +51,8 @@ print("\nGIE on the repair times, under generalized progressive hybrid censoring
 vague = {"rate": GammaPrior(0, 0), "power": GammaPrior(0, 0)}
 methods = {"MLE": "mle", "Lindley": Bayes(vague, "lindley"), "importance": Bayes(vague, "importance")}
 estimates = {}
-for case, (t1, t2) in {"I": (15, 30), "II": (2, 12), "III": (1, 2)}.items():
-    data = GeneralizedProgressiveHybrid([5, *[0] * 34, 5], t1, t2).apply(repairs, random_state=0)
+for case, (t1, t2) in {"I": (10, 20), "II": (4, 10), "III": (0.2, 5)}.items():
+    data = GeneralizedProgressiveHybrid([*[0] * 39, 6], t1, t2).apply(repairs, random_state=0)
     for label, method in methods.items():
         model = LifetimeFitter("GIE", method=method, random_state=0).fit(data)
         estimates[f"case {case}, {data.event_observed.sum()} failures", label] = model.params_
@@ -61,7 +61,7 @@ print(pd.DataFrame(estimates).T.round(3))
 grid = {"method": ["mle", Percentile(residuals="probability"), "two_percentile"]}
 rank("Repair times, inverse Weibull", repairs, ["frechet"], ["method", "AIC", "BIC", "HQC"], param_grid=grid)
 
-families = ["EIW-L", "PIW-L", "gamma", "weibull", "pareto", "gompertz", "lindley", "burr12", "IW"]
-families += ["marshall_olkin_weibull", "exponentiated_weibull"]
+families = ["EIW-L", "PIW-L", "gamma", "weibull", "pareto", "gompertz", "lindley", "IW"]
+families += [LifetimeFitter("burr12", fixed={"scale": 1}), "marshall_olkin_weibull", "exponentiated_weibull"]
 search = rank("Head and neck cancer", datasets.load_head_neck_cancer()["time"], families, ["family", "AIC", "ks"])
 save("head_neck_ttt", plotting.plot_ttt, search.best_estimator_)

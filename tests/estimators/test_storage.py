@@ -20,6 +20,7 @@ from survest import (
     LifetimeFitter,
     Lifetimes,
     SurvivalRegressor,
+    WeibullAFTFitter,
     WeibullFitter,
     from_json,
 )
@@ -34,6 +35,8 @@ pytestmark = ignore_fit_warnings
 
 
 def predictions(model):
+    if isinstance(model, WeibullAFTFitter):
+        return model.predict_survival_function(pd.DataFrame({"age": [60], "sex": [1]}), [100, 300, 900])[0]
     if isinstance(getattr(model, "best_estimator_", model), SurvivalRegressor):
         return model.predict_survival(pd.DataFrame({"age": [60], "sex": [1]}), [100, 300, 900])[0]
     return model.predict_survival(TIMES)
