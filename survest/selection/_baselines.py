@@ -40,7 +40,9 @@ def fit_lifelines(fitter: Any, data: Lifetimes) -> None:
     if hasattr(fitter, _PLACES_KNOTS):
         fitter.knot_locations = _knots(data)
     data = data[(data.weights > 0) & ((data.lower > 0) | (data.upper < np.inf))]
-    more = {"entry": np.array(data.entry), "weights": np.array(data.weights)}
+    more: dict[str, Any] = {"entry": np.array(data.entry), "weights": np.array(data.weights)}
+    if type(fitter) is lifelines.GeneralizedGammaFitter:  # once it is lost, its own 10,000 steps take many minutes
+        more["fit_options"] = {"maxiter": 100}
     with _FILTERS, warnings.catch_warnings(action="ignore"):
         if is_right_censored(data):
             fitter.fit(data.durations, data.event_observed, **more)

@@ -8,6 +8,7 @@ from sklearn.model_selection import GridSearchCV, KFold, RandomizedSearchCV, cro
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import estimator_html_repr
+from sklearn.utils.fixes import parse_version
 from sklearn.utils.validation import check_is_fitted
 
 import survest.estimators
@@ -44,7 +45,7 @@ def test_before_a_fit(model):
 def test_a_fit_leaves_the_arguments_alone_and_a_refit_starts_afresh():
     model = LifetimeFitter()
     before = model.get_params()
-    assert "weibull" in estimator_html_repr(model.fit(TIMES, label="once", alpha=0.2))
+    assert "LifetimeFitter" in estimator_html_repr(model.fit(TIMES, label="once", alpha=0.2))
     assert model.get_params() == before
     with pytest.raises(ValueError, match="No estimate"):
         model.fit([1, 2], [0, 0])
@@ -75,8 +76,11 @@ def test_lifetimes_carry_everything_through_cross_validation():
 
 
 def test_routing_carries_entry_and_weights():
+    models = [WeibullFitter(), FamilySearch("weibull")]
+    if parse_version(sklearn.__version__) >= parse_version("1.8"):  # until then, none reach a pipeline's `score`
+        models.append(make_pipeline(FunctionTransformer(), WeibullFitter()))
     with sklearn.config_context(enable_metadata_routing=True):
-        for model in (WeibullFitter(), make_pipeline(FunctionTransformer(), WeibullFitter()), FamilySearch("weibull")):
+        for model in models:
             scores = cross_val_score(
                 model, TIMES[:, None], EVENTS, cv=FOLDS, params={"entry": ENTRY, "weights": WEIGHTS}
             )

@@ -38,7 +38,7 @@ FAMILIES = [
     PowerSeries("frechet", {2: 1, 20: 1}),
     *(GQLogarithmic("exponential", generator) for generator in GENERATORS),
 ]
-pytestmark = pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)
+every_family = pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)
 KINDS = "complete", "right", "left", "interval", "entry"
 
 
@@ -49,6 +49,7 @@ def member(family):
     return family(*(value if each.domain.high > 1 else 0.4 for each, value in values))
 
 
+@every_family
 def test_the_density_integrates_to_the_cdf(family):
     law = member(family)
     times = law.ppf(np.array([0.001, 0.2, 0.6, 0.99]) * (1 - law.cure_fraction()))
@@ -62,6 +63,7 @@ def test_the_density_integrates_to_the_cdf(family):
     assert_allclose(law.hazard(times) * law.sf(times), law.pdf(times), rtol=1e-11)
 
 
+@every_family
 def test_quantiles_round_trip_in_both_tails(family):
     law, shares = member(family), np.array([1e-30, 1e-15, 1e-6, 0.01, 0.3])
     early = shares[2:] if law.ppf(0) > 0 else shares  # a time just past a threshold has too few digits
@@ -71,6 +73,7 @@ def test_quantiles_round_trip_in_both_tails(family):
     assert (law.isf(shares[~reachable]) == np.inf).all()
 
 
+@every_family
 def test_the_ends_of_time(family):
     law = member(family)
     assert law.sf([-1, 0, np.inf]).tolist() == [1, 1, pytest.approx(law.cure_fraction(), rel=1e-12)]
@@ -79,6 +82,7 @@ def test_the_ends_of_time(family):
     assert (law.pdf(times) >= 0).all()
 
 
+@every_family
 def test_samples_follow_the_law(family):
     law = member(family)
     draws = law.rvs(2000, random_state=0)
@@ -86,6 +90,7 @@ def test_samples_follow_the_law(family):
     assert stats.kstest(law.cdf(draws[draws < np.inf]) / (1 - law.cure_fraction()), "uniform").pvalue > 1e-3
 
 
+@every_family
 def test_derivatives_match_differences(family):
     law, random = member(family), np.random.default_rng(0)
     parts = [censored(kind, law.rvs(30, random), random) for kind in KINDS]
@@ -102,7 +107,16 @@ def test_derivatives_match_differences(family):
     assert_allclose(hessian, (ahead[1] - behind[1]) / 2e-4, atol=1e-5 * abs(hessian).max())
 
 
-@pytest.mark.parametrize("kind", KINDS)
+def in_turn(choices):
+    """Every family with every choice. The quick tests give each family one, and leave the others to the slow tests."""
+    return [
+        pytest.param(family, each, id=f"{each}-{family.name}", marks=[pytest.mark.slow] * (at != row % len(choices)))
+        for row, family in enumerate(FAMILIES)
+        for at, each in enumerate(choices)
+    ]
+
+
+@pytest.mark.parametrize(("family", "kind"), in_turn(KINDS))
 def test_the_truth_is_recovered(family, kind):
     """The fit is at least as likely as the truth, and by no more than chance allows."""
     law, random = member(family), np.random.default_rng(1)
@@ -121,7 +135,7 @@ def test_the_truth_is_recovered(family, kind):
     assert_allclose(model.predict_survival(law.ppf([0.2, 0.35])), [0.8, 0.65], atol=0.06)
 
 
-@pytest.mark.parametrize("unit", [1e-11, 1e18])
+@pytest.mark.parametrize(("family", "unit"), in_turn([1e-11, 1e18]))
 def test_the_unit_of_time_does_not_matter(family, unit):
     if not form_of(family).has_scale:
         pytest.skip("it has no scale")
@@ -135,6 +149,7 @@ def test_the_unit_of_time_does_not_matter(family, unit):
     assert_allclose(scaled.predict_survival(data.durations * unit), plain.predict_survival(data.durations), atol=1e-4)
 
 
+@every_family
 def test_it_survives_a_pickle(family):
     copy = pickle.loads(pickle.dumps(family))
     assert (copy, copy.name) == (family, family.name)

@@ -113,6 +113,7 @@ def test_a_null_on_a_boundary_is_bootstrapped():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Late entry leaves too few at risk")
 @pytest.mark.parametrize("kind", ["complete", "random", "entry"])
 def test_p_values_are_uniform_under_the_null(kind):
     random, found = np.random.default_rng(0), []

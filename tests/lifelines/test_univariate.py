@@ -146,7 +146,7 @@ def test_its_plots_draw_the_same_lines(name):
 
 
 def test_any_family_and_method_can_stand_in(lung):
-    model = LifetimeFitter("GIE", method="bayes", random_state=0).fit(lung)
+    model = LifetimeFitter("GIE", method=survest.methods.Bayes(n_draws=2000), random_state=0).fit(lung)
     assert utils.restricted_mean_survival_time(model, 300) == pytest.approx(model.distribution_.restricted_mean(300))
     assert list(model.survival_function_) == [model.label] == ["GeneralizedInvertedExponential_estimate"]
     assert statistics.survival_difference_at_fixed_point_in_time_test(200, model, model).p_value == 1

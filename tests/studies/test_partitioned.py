@@ -399,7 +399,8 @@ def test_a_real_cluster_that_loses_a_worker(tmp_path):
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
         workers = set(client.run(os.getpid).values())
-        with dask.config.set(scheduler=client):
+        with dask.config.set(scheduler="distributed"):
             check(estimator, rows, data.map_partitions(die_once, meta=data.dtypes.to_dict()))
+        client.wait_for_workers(2, timeout=60)  # a cluster that is closed while it restarts a worker can hang
     readers = list(map(int, log.read_text().split()))
     assert readers[4] in workers and len(readers) > 6 and readers[4] not in readers[5:]
