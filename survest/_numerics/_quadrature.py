@@ -28,7 +28,7 @@ def log_integral(
     if len(known) < 2:
         last = np.flatnonzero(np.isfinite(heights))[-1:]
         soars = high == np.inf and len(known) and known[0] == last[0] > 0  # the last knot dwarfs all before it
-        return np.inf if soars or (heights == np.inf).any() else -np.inf
+        return np.inf if soars or (heights > 1e5).any() else -np.inf  # no float could hold so high a peak
 
     parts = []
     for limit, last, before in ((low, known[0], known[1]), (high, known[-1], known[-2])):

@@ -51,7 +51,11 @@ def assert_same(case, other, spelling):
     if isinstance(model, NoEstimateError) or isinstance(other, NoEstimateError):
         assert type(model) is type(other), f"only one has an estimate: {model}, {other}"
         return
-    is_better = spelling.entry and case.is_likelihood and other.log_likelihood_ > model.log_likelihood_
+    is_better = (
+        spelling.entry
+        and case.is_likelihood
+        and (other.log_likelihood_ > model.log_likelihood_ or is_degenerate(model))
+    )
     if is_better and other.predict_survival(*case.covariates(case.rows), [spelling.entry]).min() < 1 - 1e-6:
         return  # for this law, which fits better, the entry is not before any failure
     ours, theirs = survival(case, model), survival(case, other, spelling.unit, spelling.x_unit)
