@@ -16,6 +16,7 @@ from survest._search._estimates import Estimates
 from survest._search._global import identifiable
 from survest._search._starts import starts
 from survest._search._verdict import report
+from survest.data import Lifetimes
 from survest.data._batch import Batch
 from survest.families._form import Form
 from survest.families._law import Tails
@@ -146,6 +147,13 @@ class LeastSquares(_Residuals):
         return 1 / (p * (1 - p) * p[-1]) if self.weighted else np.full(len(p), 12 / p[-1] ** 2)
 
 
+def _watched_since(data: Lifetimes, time: float) -> float:
+    """The start of the unbroken stretch, up to this time, in which some unit was at risk."""
+    order = np.argsort(data.entry)
+    entry, reached = data.entry[order], np.maximum.accumulate(data.durations[order])
+    return entry[(entry > np.r_[-1.0, reached[:-1]]) & (entry <= time)][-1]
+
+
 class MaximumSpacing(_Distance):
     """Maximum product of spacings, ``method="spacing"``.
 
@@ -165,7 +173,7 @@ class MaximumSpacing(_Distance):
         for data in map(problem.batch.lifetimes, range(problem.batch.size)):
             exact = data.event_observed
             times, first = np.unique(data.lower[exact], return_index=True)
-            weights, start = data.weights.copy(), data.entry.min()
+            weights, start = data.weights.copy(), _watched_since(data, times[0])
             weights[np.flatnonzero(exact)[first]] -= 1
             ends = np.r_[start, times, np.inf]
             entry = np.r_[data.entry, data.entry[exact][first], start]

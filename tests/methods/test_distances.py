@@ -99,3 +99,10 @@ def test_rows_censored_before_any_failure_change_nothing(method):
         for extra in (0, 3)
     )
     assert padded.lambda_ == pytest.approx(plain.lambda_, rel=1e-6)
+
+
+def test_units_that_leave_before_any_other_enters_change_no_spacing():
+    times, entry = np.array([7.0, 9, 10, 13, 18]), np.array([4.0, 4, 4.5, 5, 5])
+    plain = WeibullFitter(method="spacing").fit(times, entry=entry)
+    more = WeibullFitter(method="spacing").fit([1e-30, *times], [0, 1, 1, 1, 1, 1], entry=[0, *entry])
+    assert_allclose(more.params_, plain.params_, rtol=1e-6)
