@@ -37,7 +37,8 @@ def posed(model: Model, batch: Batch, among: np.ndarray | None = None) -> Proble
 
 def identifiable(problem: Problem) -> Problem:
     """The problem with its spare parameters held at the values that change the law least."""
-    form, limits, held = problem.form, problem.model.limits, {}
+    form, limits = problem.form, problem.model.limits
+    held: dict[int, np.ndarray] = {}
     spare, entangled = redundancy(form, problem.chart.fixed)
     for index in (at for at in entangled if at in limits):  # held inside its bounds, it leaves the others all the room
         if len(rest := redundancy(form, tuple(sorted([*problem.fixed, *held, index]))).spare) < len(spare):
