@@ -34,9 +34,12 @@ class CompositeChart(Chart):
         return self.form.to_linked(self._unfolded(x, {}, placing))[index]
 
     def coordinate(self, index: int, linked: Value, placing: Placing) -> Value:
-        raw = self._unfolded(dict.fromkeys(range(len(self.form.slots)), 0.0), {index: linked}, placing)
-        x = _x(self.form, raw, (), placing)[index]
-        return np.where(x == x, x, np.inf * linked)  # a threshold past the pole, or an open end
+        def at(value: Value) -> Value:
+            raw = self._unfolded(dict.fromkeys(range(len(self.form.slots)), 0.0), {index: value}, placing)
+            return _x(self.form, raw, (), placing)[index]
+
+        x, open_end = at(linked), np.where(at(1.0) < at(0.0), -linked, linked)
+        return np.where(x == x, x, np.where(abs(linked) < np.inf, np.inf, open_end))  # a threshold may be past the pole
 
     def _middled(self, x: Sequence[Value], warp: Sequence[Value], placing: Placing) -> tuple[list[Value], Value]:
         given, held = dict(zip(self.free, x, strict=True)), dict(zip(self.fixed, placing.fixed, strict=True))

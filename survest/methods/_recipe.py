@@ -118,5 +118,6 @@ class Recipe(NamedTuple):
             for at, value in self.model.form.by_position(self.model.fixed).items():
                 estimates.values[np.isfinite(estimates.raw[:, 0]), at] = value
         for at, ends in self.model.form.by_position(self.model.bounds).items() if self.model.bounds else ():
-            estimates.values[:, at] = estimates.values[:, at].clip(*ends)  # rounding may have crossed one
+            inside = (values := estimates.values[:, at]).clip(*ends)
+            np.copyto(values, inside, where=np.isclose(values, inside, rtol=1e-9, atol=0))  # rounding has crossed it
         return estimates

@@ -214,3 +214,19 @@ def test_a_units_component_follows_from_bayes_rule():
         LifetimeFitter().fit(times).predict_components(times)
     with pytest.raises(ValueError, match="effect='time'"):
         SurvivalRegressor("weibull_mixture", effect="hazard").fit(X, times).predict_components(X)
+
+
+@ignore_fit_warnings
+@pytest.mark.parametrize("unit", [1e-3, pytest.param(1e3, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("family", [*COMPOSITES, "shifted_lognormal", "shifted_gamma"])
+def test_a_bound_on_any_parameter_keeps_its_own_side(family, unit):
+    times = unit * (3 + two_clusters()[60:] / 6 if "shifted" in family else two_clusters())
+    if family == "weibull_two_modes":
+        times = unit * np.min(np.random.default_rng(0).weibull([0.7, 6], (150, 2)) * [30, 10], axis=1)
+    free = LifetimeFitter(family).fit(times)
+    for name, value in free.params_.items():
+        low, high = sorted([0.9 * value, 1.01 * value])
+        for ends in [(low, None), (None, high), (None, 50 * abs(value))] if value else []:
+            model = LifetimeFitter(family, bounds={name: ends}).fit(times)
+            assert model.log_likelihood_ >= free.log_likelihood_ - 1e-5, (name, ends)
+            assert (ends[0] or -np.inf) <= model.params_[name] <= (ends[1] or np.inf), (name, ends)
