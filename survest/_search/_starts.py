@@ -39,7 +39,8 @@ def starts(problem: Problem) -> Starts:
         if chart.moves_location or (chart.form.placed_slots and chart.size)
         else []
     )
-    if not found or any(chart.form.slots[at] < FIRST_SHAPE for at in chart.bounded):
+    may_rise = small.barrier is not None and bool(chart.bounded or chart.fixed)  # once it is bent to the user's values
+    if not found or may_rise or any(chart.form.slots[at] < FIRST_SHAPE for at in chart.bounded):
         found.append(_best_of_cloud(small, 2 * len(shapes) + 2, low, high))
     x = found[0] if len(found) == 1 else np.concatenate(found, axis=1)
     start = Starts(x, low.repeat(x.shape[1], axis=1), high.repeat(x.shape[1], axis=1))

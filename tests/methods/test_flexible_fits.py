@@ -230,3 +230,9 @@ def test_a_bound_on_any_parameter_keeps_its_own_side(family, unit):
             model = LifetimeFitter(family, bounds={name: ends}).fit(times)
             assert model.log_likelihood_ >= free.log_likelihood_ - 1e-5, (name, ends)
             assert (ends[0] or -np.inf) <= model.params_[name] <= (ends[1] or np.inf), (name, ends)
+
+
+def test_a_spline_whose_bounds_leave_out_the_weibull():
+    free = LifetimeFitter("spline").fit(data := sample("repair_times"))
+    for options in ({"bounds": {"gamma2": (0.9 * free.gamma2_, None)}}, {"fixed": {"gamma2": free.gamma2_}}):
+        assert LifetimeFitter("spline", **options).fit(data).log_likelihood_ == pytest.approx(free.log_likelihood_)
