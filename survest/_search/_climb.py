@@ -71,7 +71,9 @@ def _climb(problem: Problem, start: Starts, objective: Callable[..., Any] | None
         return function(x, owner[rows])
 
     if problem.lasso is None:
-        abandon = partial(futile if structure_of(problem.form) else hopeless, problem, width) if width > 1 else None
+        # A warp may take the density at a threshold to 0, and a climb that has run into that edge leaves it slowly.
+        can_judge = width > 1 and not (problem.form.threshold and problem.model.predictors)
+        abandon = partial(futile if structure_of(problem.form) else hopeless, problem, width) if can_judge else None
         end = maximise(of_rows, x, low, high, tolerance(problem)[owner], abandon)
     else:
         end = climb_kinked(problem, of_rows, owner, x, low, high, tolerance(problem)[owner])
@@ -120,11 +122,8 @@ def survey(problem: Problem, *arrays: np.ndarray) -> Summits:
         settled = settled & ~(held & ~is_ordinary).any(axis=1)
     curvature, axes = np.linalg.eigh(information)
     interior = settled & (curvature > FLAT * _TOLERANCE).all(axis=1)
-    if (
-        problem.form.shapes
-        and not structure
-        and (suspects := np.flatnonzero(interior & (held | (abs(x) > 10)).any(axis=1))).size
-    ):
+    can_degenerate = (problem.form.shapes or problem.form.threshold) and not structure
+    if can_degenerate and (suspects := np.flatnonzero(interior & (held | (abs(x) > 10)).any(axis=1))).size:
         # At the edge of a degenerate limit, rounding can pass for a maximum.
         collapsed = _log_spread(problem, x[suspects], suspects // (len(x) // count)) < np.log(1e-6)
         spiked = is_spike(problem, hessian[suspects], scale[suspects, 0])

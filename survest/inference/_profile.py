@@ -12,7 +12,7 @@ import numpy as np
 from scipy.stats import chi2
 
 from survest._numerics._newton import maximise
-from survest._search._climb import climb, threshold_axis, tolerance
+from survest._search._climb import climb, is_spike, threshold_axis, tolerance
 from survest._search._global import choose, distinct, identifiable, posed, search
 from survest._search._limits import within_walls
 from survest._search._starts import Starts
@@ -68,6 +68,9 @@ class Profile:
             )
             ends = ends.joined(climb(problem, Starts._make(each[:, is_far[0].any(axis=1)] for each in start)))
         self._top, self._root = ends.value[0, best], np.nan_to_num(fit.estimates.root)
+        self._withheld = set(problem.fixed)
+        if is_spike(problem, ends.hessian[:, best], problem.outline.failures)[0]:  # its height is a matter of rounding
+            self._withheld.add(problem.form.slots.index(LOCATION))
         # The region may be in pieces, around other maxima and limits. A higher limit than the fit is degenerate.
         drops, is_far = self._top - ends.value[0], is_far[0, best].any()
         others = distinct(ends, 0, np.flatnonzero((drops < self.cut) & (drops > (-1e-6 if is_far else 1e-6))))
@@ -207,7 +210,7 @@ class Profile:
                 # The parameters' own extremes show where the region holds an infinite mean or quantile.
                 for index in self.problem.chart.free:
                     edges += self.interval(Value(self.problem.model, index), edges)[1]
-            ends, more = ([np.nan] * 2, []) if each.index in self.problem.fixed else self.interval(each, edges)
+            ends, more = ([np.nan] * 2, []) if each.index in self._withheld else self.interval(each, edges)
             rows.append(ends)
             edges += more if each.index is not None else []
         return np.reshape(rows, (-1, 2))

@@ -205,3 +205,5 @@ def quick():
         yield Case("weibull", "uniform", 30, method)
         yield Case("lognormal", "complete", 30, method, "bounded")
     yield from (Case("weibull", "entry", n) for n in (5, 100_000))
+    # A probit effect takes the density at a threshold to infinity in the first of these, and to 0 in the second.
+    yield from (Case("pareto", "whole", 30, "mle", "probit", 1), Case("pareto", "counts", 30, "mle", "probit", 2))

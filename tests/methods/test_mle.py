@@ -168,7 +168,8 @@ def test_any_fixed_shape(shape):
 def test_a_spike_at_a_threshold_is_degenerate():
     family = Exponentiated("pareto")
     with pytest.warns(FitWarning, match="spikes as scale"):
-        LifetimeFitter(family).fit([1, 1.01, 1.1, 1.5, 2.5, 3, 4, 16])
+        spiked = LifetimeFitter(family).fit([1, 1.01, 1.1, 1.5, 2.5, 3, 4, 16])
+    assert spiked.confidence_intervals("profile").isna().all(axis=1).tolist() == [False, True, False]
     model = LifetimeFitter(family).fit(family(2, 1, 4).rvs(200, random_state=0))
     assert model.power_ > 1
 
