@@ -88,7 +88,7 @@ def simulate(
                 tasks.append((experiment, *block, [entrants[at] for at in team], grid))
         recipes += [each.recipe for each in entrants]
 
-    # Results go straight to their places, so that nothing else grows with the number of replicates.
+    # Results go straight to their places, so that no second copy of them is held.
     total, table = len(recipes) * n_replications, {}
     for firsts, parts in zip(places, run(_fit, tasks, len(tasks), n_jobs, "study"), strict=True):
         for first, part in zip(firsts, parts, strict=True):
