@@ -46,7 +46,8 @@ def parse(formula: str, columns: list[str], known: list[str]) -> list[list[Facto
         parsed = Formula.from_spec(text, context={"__formulaic_variables_available__": available})
     except (FormulaicError, SyntaxError) as error:
         reason = as_written(str(error).partition("\n")[0])
-        raise ValueError(f"The formula {formula!r} cannot be read: {reason}") from error
+        cure = " A comparison goes inside I(), as in I(age > 65)." * ("<" in reason or ">" in reason or "=" in reason)
+        raise ValueError(f"The formula {formula!r} cannot be read: {reason}{cure}") from error
     if not isinstance(parsed, SimpleFormula):
         raise ValueError(f"The formula {formula!r} has several parts. Give one sum of terms for each parameter.")
 

@@ -10,6 +10,7 @@ from survest.families._curves import Curves
 from survest.families._law import Tails
 
 _SHARES = Tails.of_logit(np.sinh(np.linspace(-3.7, 5.5, 32)))
+_MIDDLE = 12  # the one that is nearest the median
 _NODES, _WEIGHTS = roots_legendre(7)
 _AT_ONCE = 500  # laws
 
@@ -36,9 +37,11 @@ def _standard(law: Curves, start: np.ndarray, end: np.ndarray) -> np.ndarray:
     first, limit = Tails(*law._logs(start, *Tails._fields)), law._limit()
     first = Tails(np.where(start > -np.inf, first.log_cdf, -np.inf), np.where(start > -np.inf, first.log_sf, 0.0))
     between = (np.logaddexp(a + _SHARES.log_sf, b + _SHARES.log_cdf) for a, b in zip(first, limit, strict=True))
-    knots = np.fmax.accumulate(np.fmax(law._invert(Tails.balanced(*between)), start), axis=1)
-    is_open = end == np.inf
-    pivot = np.nan_to_num(np.minimum(knots[:, 12:13], end), neginf=0.0, posinf=0.0)  # near the median: the unit of sums
+    shares, is_open = Tails.balanced(*between), end == np.inf
+    is_past_end = (shares.logit >= Tails(*law._logs(end, *Tails._fields)).logit) & ~is_open
+    needed = max(_MIDDLE + 1, 2 + np.count_nonzero(~is_past_end, axis=1).max(initial=0))  # each may cost a root
+    knots = np.fmax.accumulate(np.fmax(law._invert(Tails(*(each[..., :needed] for each in shares))), start), axis=1)
+    pivot = np.nan_to_num(np.minimum(knots[:, [_MIDDLE]], end), neginf=0.0, posinf=0.0)  # the unit of sums
     if (marks := law._landmarks()).size:
         marks = np.fmin(np.fmax(marks.reshape(-1, marks.shape[-1]), knots[:, :1]), knots[:, -2:-1])
         knots = np.sort(np.hstack([knots, marks]), axis=1)

@@ -63,6 +63,8 @@ class Spline(Placed):
     def __init__(self, n_knots: int | None = None, scale: str = "hazard", knots: Any = None) -> None:
         if not isinstance(scale, str) or scale not in _SCALES:
             raise _unknown_name("scale", scale, _SCALES)
+        if isinstance(knots, int):
+            raise ValueError(f"knots must be a list of times. For {knots} inner knots, give n_knots={knots}.")
         self._scale, self._times = scale, None if knots is None else increasing_times(knots, "knots", 2)
         wanted = 2 + whole_number(2 if n_knots is None else n_knots, "n_knots", 0)
         self._n_times = len(self._times) if self._times else wanted

@@ -153,6 +153,7 @@ def test_counts_are_repeated_rows():
         (X, "weeks ~ age", "left-hand side"),
         (X, "Surv(weeks, arrest) ~ age", "left-hand side"),
         (X, "age +* (", "cannot be read"),
+        (X, "site + (age > 50)", "inside I"),
         (X, "age | site", "several parts"),
         (X, "log(agee)", "'agee'.*Did you mean 'age'"),
         (X, ["sight"], "'sight'"),

@@ -105,6 +105,7 @@ def test_areas_across_kinks_and_gaps(law):
         (lambda: get_family("spline", knots=[1, 3, 2]), "increasing order"),
         (lambda: get_family("spline", knots=[0, 3]), "positive"),
         (lambda: get_family("spline", knots=[1, 2, 3], n_knots=3), "needs 5 knots"),
+        (lambda: get_family("spline", knots=4), "give n_knots=4"),
         (lambda: get_family("spline", n_knots=1.5), "whole number"),
         (lambda: get_family("spline", scale="probit"), "hazard, odds, normal"),
         (lambda: get_family("spline", df=3), "n_knots, scale, knots"),
