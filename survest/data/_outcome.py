@@ -1,7 +1,7 @@
 """A regression's outcome: reading it, and keeping it out of the covariates."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from survest.data._lifetimes import (
     time_name,
 )
 from survest.data._roles import folded, marks_censoring
+from survest.exceptions import _warn
 
 _TIME_NAMES = re.compile(r"t|time|times|durations?|lifetimes?|futime|aval|stop|(lower|upper)(_bound)?")
 _EVENT_NAMES = re.compile(r"e|events?|(event_)?observed|status|delta|dead|death|died|failed|failure|causes?")
@@ -132,3 +133,12 @@ def _copies(table: np.ndarray, target: np.ndarray) -> list[int]:
     with np.errstate(all="ignore"):
         suspects = on_the_line(probes, slice(None)).nonzero()[0].tolist()
         return [at for at in suspects if on_the_line(known, slice(at, at + 1)).all()]
+
+
+def warn_of_unread_events(columns: Iterable[Any]) -> None:
+    """For a frame whose rows are all to be taken as failures, since no column of events was named."""
+    if names := [each for each in columns if _EVENT_NAMES.fullmatch(folded(each)) or marks_censoring(each)]:
+        _warn(
+            f"With no event_col every row is a failure, but there is a column {names[0]!r}. Give the column of events "
+            "as event_col, or drop this one if it does not mark censoring."
+        )

@@ -265,3 +265,9 @@ class Structure:
 
 def structure_of(form: Form) -> Structure | None:
     return Structure(form.core) if isinstance(form.core, Composite) else None
+
+
+def shift_of(form: Form) -> int | None:
+    """The position of a shifted law's threshold."""
+    structure = structure_of(form)
+    return structure.added if structure is not None and structure.is_shifted else None

@@ -15,9 +15,8 @@ from survest._search._estimates import CONVERGED, FAILED, UNIDENTIFIED, Estimate
 from survest.data._batch import Batch
 from survest.exceptions import _unknown_name, _warn
 from survest.families._curves import quiet
-from survest.families._form import LOCATION
 from survest.inference._fit import Fit, predictive_points, sample_of
-from survest.inference._profile import Profile
+from survest.inference._profile import Profile, is_one_sided
 from survest.inference._quantities import Curve, Quantity, values_of
 from survest.inference._resampling import Resampling, replicate
 from survest.methods._recipe import Recipe
@@ -192,7 +191,7 @@ def _refit(recipe: Recipe, quantities: Sequence[Quantity], status: str, batch: B
 
 
 def _percentiles(fit: Fit, quantities: Sequence[Quantity], replicates: np.ndarray, alpha: float) -> np.ndarray:
-    form, estimate = fit.model.form, _linked(quantities, fit.estimates, np.ones(1, dtype=bool))[0]
+    estimate = _linked(quantities, fit.estimates, np.ones(1, dtype=bool))[0]
     ends = _bias_corrected(estimate, replicates, alpha)
     for each, at in zip(quantities, np.cumsum([each.size for each in quantities]) - 1, strict=True):
         if each.index is None:
@@ -200,7 +199,7 @@ def _percentiles(fit: Fit, quantities: Sequence[Quantity], replicates: np.ndarra
         if fit.estimates.runaway[0, each.index]:
             _warn("The bootstrap gives no interval for a parameter that runs to a limit. Use method='profile'.")
             ends[at] = np.nan
-        elif form.threshold and fit.recipe.is_maximum_likelihood and each.index == form.slots.index(LOCATION):
+        elif is_one_sided(fit, each.index):
             # A threshold errs to one side only, so the truth is as far from the estimate as that is from its
             # replicates, and all of alpha goes to that side.
             errors = replicates[:, at] - estimate[at]

@@ -6,37 +6,41 @@ exactly on the profile. Moving c walks along the profile, and no quantity needs 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import chi2
 
 from survest._numerics._newton import maximise
-from survest._search._climb import climb, is_spike, threshold_axis, tolerance
-from survest._search._global import choose, distinct, identifiable, posed, search
+from survest._search._climb import tolerance
+from survest._search._estimates import CONVERGED
+from survest._search._global import choose, identifiable, posed, search
 from survest._search._limits import within_walls
-from survest._search._starts import Starts
-from survest.families._form import LOCATION, Form
+from survest.exceptions import _warn
+from survest.families._composites import shift_of
+from survest.families._form import LOCATION
 from survest.families._parameters import FAR
 from survest.inference._fit import Fit
 from survest.inference._quantities import Quantity, Value
+from survest.inference._region import Point, Region
 
 _FIRST = np.zeros(1, dtype=np.intp)
 _STEP = 1e-4  # in x, for a quantity's derivatives
 _MOST_CROSSED = 6  # coordinates, for which mixed derivatives are worth their cost; they only hasten the climbs
 
 
-def cut(form: Form, index: int | None, alpha: float) -> float:
-    """How far the profile of a parameter, or of anything else, falls. A threshold counts as two degrees of freedom."""
-    return 0.5 * chi2.isf(alpha, 2 if form.threshold and index == form.slots.index(LOCATION) else 1)
+def is_one_sided(fit: Fit, index: int | None) -> bool:
+    """Whether a parameter is a threshold whose estimate is the first failure, so that it errs to one side only."""
+    form, estimates = fit.model.form, fit.estimates
+    if index is None or not fit.recipe.is_maximum_likelihood:
+        return False
+    if index == shift_of(form):
+        return estimates.status[0] == CONVERGED and not estimates.has_error[0, index]
+    return bool(form.threshold) and index == form.slots.index(LOCATION)
 
 
-class Point(NamedTuple):
-    x: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-    drop: float  # of the log-likelihood, from its maximum
-    settled: bool = True  # if not, the profile may pass above it
+def cut(fit: Fit, index: int | None, alpha: float) -> float:
+    """How far the profile of a parameter, or of anything else, falls."""
+    return 0.5 * chi2.isf(alpha, 2 if is_one_sided(fit, index) else 1)
 
 
 def _require_likelihood(fit: Fit) -> None:
@@ -56,26 +60,9 @@ class Profile:
     def __init__(self, fit: Fit, alpha: float) -> None:
         _require_likelihood(fit)
         problem = self.problem = identifiable(posed(fit.model, fit.batch))
-        self.cut, self._alpha = cut(problem.form, None, alpha), alpha
-        ends = search(problem)
-        best = int(choose(problem, ends)[0])
-        if (is_far := abs(ends.x) == FAR).any():  # no walk can come back from a far limit, so one starts at its wall
-            walls = abs(within_walls(problem, ends.x[0]))
-            start = Starts(
-                within_walls(problem, ends.x[0])[None],
-                np.where(is_far, -walls, ends.low),
-                np.where(is_far, walls, ends.high),
-            )
-            ends = ends.joined(climb(problem, Starts._make(each[:, is_far[0].any(axis=1)] for each in start)))
-        self._top, self._root = ends.value[0, best], np.nan_to_num(fit.estimates.root)
-        self._withheld = set(problem.fixed)
-        if is_spike(problem, ends.hessian[:, best], problem.outline.failures)[0]:  # its height is a matter of rounding
-            self._withheld.add(problem.form.slots.index(LOCATION))
-        # The region may be in pieces, around other maxima and limits. A higher limit than the fit is degenerate.
-        drops, is_far = self._top - ends.value[0], is_far[0, best].any()
-        others = distinct(ends, 0, np.flatnonzero((drops < self.cut) & (drops > (-1e-6 if is_far else 1e-6))))
-        places = list(dict.fromkeys([best, *others]))
-        self.points = [Point(ends.x[0, at], ends.low[0, at], ends.high[0, at], drops[at]) for at in places]
+        self.cut, self._fit, self._alpha = cut(fit, None, alpha), fit, alpha
+        self._region, self._root = Region(problem, self.cut), np.nan_to_num(fit.estimates.root)
+        self.points = self._region.points
 
         size = problem.size
         self._pairs = np.triu_indices(size if size <= _MOST_CROSSED else 0, 1)
@@ -107,7 +94,7 @@ class Profile:
 
         x, low, high = start.x[None], start.low[None], start.high[None]
         end = maximise(objective, x, low, high, 1e3 * tolerance(self.problem), max_iterations=30)
-        drop = self._top - self.problem(end.x, _FIRST, order=0)[0]
+        drop = self._region.top - self.problem(end.x, _FIRST, order=0)[0]
         return start._replace(x=end.x[0], drop=drop, settled=end.settled[0])
 
     def _scales(self, quantity: Quantity, point: Point) -> tuple[float, float]:
@@ -130,14 +117,10 @@ class Profile:
             else:  # the ridge bends too much for a step this long
                 step /= 3
 
-    def _is_real_wall(self, point: Point) -> np.ndarray:
-        """For each coordinate, whether it is a threshold, or at one of the user's bounds."""
-        return threshold_axis(self.problem) | (abs(point.x - self.problem.bounds[:, 0]) < 1e-3).any(axis=0)
-
     def _escapes(self, quantity: Quantity, point: Point, side: int) -> bool:
         """Whether a wall, which stands for infinity, is all that keeps the quantity from going on."""
         outward = 1.0 * (point.x > point.high - 1e-3) - (point.x < point.low + 1e-3)
-        outward *= ~self._is_real_wall(point) & (point.low < point.high)
+        outward *= ~self._region.real_walls(point) & (point.low < point.high)
         return bool(outward.any() and (side * outward * self._derivatives(quantity, point.x)[1] > 1e-3).any())
 
     def _bound(self, quantity: Quantity, start: Point, side: int, restarts: int = 3) -> tuple[float, Point]:
@@ -152,7 +135,7 @@ class Profile:
             moved, before = self.value(quantity, point) - self.value(quantity, inside), fall
             inside, fall = point, abs(point.drop - inside.drop)
             is_stuck, is_level = not moved / step > 1e-4, abs(moved) > size and fall < min(before, 1e-4)
-            if is_stuck and self._is_real_wall(point).any():
+            if is_stuck and self._region.real_walls(point).any():
                 return self.value(quantity, point), point
             if is_stuck or is_level or self._escapes(quantity, point, side):
                 break
@@ -184,7 +167,7 @@ class Profile:
 
     def interval(self, quantity: Quantity, also: list[Point]) -> tuple[list[float], list[Point]]:
         """The linked ends, and points of the region beside them. `also` holds more points known to be inside."""
-        self.cut = cut(self.problem.form, quantity.index, self._alpha)
+        self.cut = cut(self._fit, quantity.index, self._alpha)
         also = [point for point in also if point.drop < self.cut]
         values = np.array([self.value(quantity, point) for point in self.points + also])
         starts = [point for point, g in zip(self.points, values, strict=False) if np.isfinite(g)]
@@ -204,13 +187,16 @@ class Profile:
 
     def intervals(self, quantities: Sequence[Quantity]) -> np.ndarray:
         """A row of linked ends for each number of each quantity."""
+        if not self._region.has_maximum:
+            _warn("The likelihood has no maximum, so it has no profile. Use method='spacing', and then the bootstrap.")
+            return np.full((sum(each.size for each in quantities), 2), np.nan)
         rows, edges = [], []  # type: ignore[var-annotated]
         for each in (whole.take(slice(at, at + 1)) for whole in quantities for at in range(whole.size)):
             if each.index is None and not edges and self.problem.form.shapes:
                 # The parameters' own extremes show where the region holds an infinite mean or quantile.
                 for index in self.problem.chart.free:
                     edges += self.interval(Value(self.problem.model, index), edges)[1]
-            ends, more = ([np.nan] * 2, []) if each.index in self._withheld else self.interval(each, edges)
+            ends, more = ([np.nan] * 2, []) if each.index in self._region.withheld else self.interval(each, edges)
             rows.append(ends)
             edges += more if each.index is not None else []
         return np.reshape(rows, (-1, 2))
@@ -228,6 +214,8 @@ def profile_curve(fit: Fit, index: int, alpha: float) -> tuple[np.ndarray, np.nd
     span, centre = np.where(np.isfinite(ends), ends, [min(reached), max(reached)]), each.coordinate(reached[0])
     low, high = np.clip(each.coordinate(span), centre - 40, centre + 40)
     grid = each.linked(np.linspace(low, high, 81))
+    if index == shift_of(model.form):  # all that happens does so close to the first failure
+        grid = np.log(np.exp(high) - (np.exp(high) - np.exp(low)) * np.linspace(1, 0, 81) ** 3)
     held = replace(model, fixed={**model.fixed, each.name: fit.estimates.values[0, index]})
     heights = []
     for part in np.array_split(grid, -(-len(grid) * len(fit.data) // max(5000, len(fit.data)))):

@@ -10,7 +10,7 @@ import numpy as np
 
 from survest._likelihood._model import Model
 from survest.families import Distribution
-from survest.families._composites import structure_of
+from survest.families._composites import shift_of
 from survest.families._curves import log_quantile, tails_at_infinity
 from survest.families._derived import Predictive
 from survest.families._distribution import area
@@ -109,8 +109,8 @@ def _share_lived(law: Distribution, times: np.ndarray, age: float) -> np.ndarray
 
 
 def _estimates_a_threshold(model: Model) -> bool:
-    if (structure := structure_of(model.form)) is not None:
-        return structure.is_shifted and structure.added not in model.held
+    if (shift := shift_of(model.form)) is not None:
+        return shift not in model.held
     return model.form.threshold > 0 and model.form.slots.index(LOCATION) not in model.held
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from survest.data import Lifetimes
 from survest.data._lifetimes import as_lifetimes, time_name
 from survest.families import Distribution, Family, get_family
+from survest.families._composites import shift_of
 from survest.families._curves import log_quantile, quiet
 from survest.families._distribution import Member, membership
 from survest.families._family import form_of
@@ -136,14 +137,14 @@ def profile_of(model: Any, parameter: str) -> Profile:
     fit, alpha = fit_of(model), alpha_of(model)
     index = fit.model.form.find(parameter)
     each, (linked, heights) = fit.model.form.parameters[index], profile_curve(fit, index, alpha)
-    name, unlink, is_wide = each.name, each.domain.unlink, np.ptp(linked) > 3
+    name, unlink, is_wide = each.name, each.domain.unlink, np.ptp(linked) > 3 and index != shift_of(fit.model.form)
     if each.domain is BELOW_ONE and is_wide:
         name, unlink = f"1 − {name}", np.exp
     values, scale = unlink(linked), "log" if unlink is np.exp and is_wide else "linear"
     if each.domain is REAL and np.ptp(values) > 50 * max(1, abs(values).min()):
         scale = "symlog"
     estimate = unlink(each.domain.link(fit.estimates.values[0, index]))
-    return Profile(name, values, heights, estimate, cut(fit.model.form, index, alpha), scale)
+    return Profile(name, values, heights, estimate, cut(fit, index, alpha), scale)
 
 
 class Draws(NamedTuple):

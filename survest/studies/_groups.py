@@ -12,6 +12,7 @@ from survest._search._estimates import Estimates
 from survest.data import Lifetimes, _checks
 from survest.data._batch import Batch
 from survest.data._frames import as_frame, column, column_names, is_frame, unknown_column
+from survest.data._outcome import warn_of_unread_events
 from survest.estimators._adoption import posed_on
 from survest.estimators._regressor import SurvivalRegressor
 from survest.methods._recipe import Recipe
@@ -68,11 +69,13 @@ def fit_groups(
     for name in keyed:
         if isinstance(name, str) and name not in column_names(data):
             raise unknown_column(name, column_names(data), "by")
+    taken = [*names.values(), *filter(pd.api.types.is_hashable, keyed)]
+    if event_col is None:
+        warn_of_unread_events(name for name, cells in data.items() if name not in taken and not cells.isin([1]).all())
     keys, group = _grouped(data, by)
     sound, reasons = _sound_rows(given, group)
     X = None
     if isinstance(estimator, SurvivalRegressor):
-        taken = [*names.values(), *filter(pd.api.types.is_hashable, keyed)]
         X = _covariates(estimator, data.drop(columns=[name for name in data if name in taken]), group, sound, reasons)
     lifetimes, group = _lifetimes(given, sound), group[sound]
     recipe, matrix = posed(estimator, X, lifetimes)

@@ -15,7 +15,7 @@ from survest.data._batch import Batch
 from survest.data._covariates import Encoding
 from survest.data._frames import unknown_column
 from survest.data._in_parts import factors_in, relearn, sources_of, witnesses
-from survest.data._outcome import refuse_outcome_in
+from survest.data._outcome import refuse_outcome_in, warn_of_unread_events
 from survest.estimators import SurvivalRegressor
 from survest.estimators._adoption import holding, posed_on, specs_of
 from survest.estimators._estimator import NoEstimate
@@ -74,6 +74,8 @@ def fit_partitioned(
     for argument, name in outcome._asdict().items():
         if name not in known and (name is not None or argument == "duration_col"):
             raise unknown_column(name, known, argument)
+    if event_col is None:
+        warn_of_unread_events(name for name in known if name not in outcome)
     if isinstance(estimator, SurvivalRegressor):
         recipe, encoding, parts = _regression(estimator, data, outcome, _covariates(covariates, data, outcome))
     elif covariates is None:

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from lifelines.datasets import load_dd
 from numpy.testing import assert_allclose
+from scipy import optimize, stats
 
 from survest import AFTRegressor, LifetimeFitter, Lifetimes, SurvivalRegressor, WeibullFitter
 from survest.censoring import Hybrid, Progressive, TypeII
 from survest.datasets import load_ball_bearings
 from survest.exceptions import FitWarning
-from survest.families import get_family
+from survest.families import Shifted, get_family
 from tests.support import ignore_fit_warnings
 
 
@@ -85,3 +86,39 @@ def test_survival_before_an_estimated_threshold_is_not_certain(family, name):
     assert found["lower"].isna().tolist() == [False, True, False]
     known = LifetimeFitter(family, fixed={name: 15}).fit(times).estimate("survival", at=[14])
     assert known.to_numpy().tolist() == [[1, 0, 1, 1]]
+
+
+@pytest.mark.parametrize(("seed", "shape", "shift"), [(0, 1.5, 5), (1, 2, 5), (2, 3, 5), (3, 8, 0)])
+@ignore_fit_warnings
+def test_a_thresholds_profile_ends_by_the_first_failure(seed, shape, shift):
+    times = shift + np.random.default_rng(seed).weibull(shape, 40)
+    model = LifetimeFitter("shifted_weibull").fit(times)
+    table = model.confidence_intervals("profile", quantiles=0.01)
+    assert np.isfinite(table.loc["quantile(0.01)"]).all()
+
+    def drop(threshold):
+        law = stats.weibull_min(*stats.weibull_min.fit(times, floc=threshold))
+        return model.log_likelihood_ - law.logpdf(times).sum() - stats.chi2.ppf(0.95, 1) / 2
+
+    estimate, last = model.threshold_, times.min() - 1e-6
+    lower = optimize.brentq(drop, 0, estimate) if drop(0) > 0 else 0
+    beyond = [each for each in times.min() - np.geomspace(times.min() - estimate, 1e-6, 20) if drop(each) > 0]
+    upper = optimize.brentq(drop, estimate, beyond[0]) if beyond else last
+    assert_allclose(table.loc["threshold_"], [lower, upper], atol=2e-3)
+
+
+def test_a_likelihood_with_no_maximum_has_no_profile():
+    with pytest.warns(FitWarning, match="has no maximum"):
+        model = LifetimeFitter("shifted_weibull").fit(5 + np.random.default_rng(0).weibull(0.6, 40))
+    with pytest.warns(FitWarning, match="no profile"):
+        assert model.confidence_intervals("profile", quantiles=0.1).isna().all(axis=None)
+
+
+@pytest.mark.parametrize("method", ["profile", "bootstrap"])
+def test_a_shifted_exponentials_threshold_errs_to_one_side(method):
+    """The exact 95% interval reaches back from the first failure by the mean excess times 0.05^(−1/(n − 1)) − 1."""
+    times = 100 + np.random.default_rng(0).exponential(5, 200)
+    model = LifetimeFitter(Shifted("exponential"), random_state=0).fit(times)
+    lower, upper = model.confidence_intervals(method, n_resamples=999).loc["threshold_"]
+    assert upper == pytest.approx(times.min())
+    assert upper - lower == pytest.approx((times.mean() - times.min()) * (0.05 ** (-1 / 199) - 1), rel=0.15)

@@ -404,3 +404,8 @@ def test_a_real_cluster_that_loses_a_worker(tmp_path):
         client.wait_for_workers(2, timeout=60)  # a cluster that is closed while it restarts a worker can hang
     readers = list(map(int, log.read_text().split()))
     assert readers[4] in workers and len(readers) > 6 and readers[4] not in readers[5:]
+
+
+def test_a_column_of_events_is_not_left_out_in_silence():
+    with pytest.warns(FitWarning, match="there is a column 'event'"):
+        fit_partitioned(WeibullFitter(), dd.from_pandas(trial(200), npartitions=2))

@@ -6,6 +6,7 @@ from scipy import stats
 
 from survest import ExponentialFitter, LifetimeFitter, SurvivalRegressor, WeibullFitter, fit_groups, simulate
 from survest.censoring import TypeI, TypeII
+from survest.exceptions import FitWarning
 from survest.families import get_family
 from survest.methods import Bayes, EBayes, GammaPrior
 from survest.methods.bayes import _bayes
@@ -214,3 +215,10 @@ def test_workers_do_not_change_the_results():
     one, two = (simulate(TRUTH, [10, 2000], estimators, n_replications=12, n_jobs=n, random_state=0) for n in (1, 2))
     pd.testing.assert_frame_equal(one.estimates, two.estimates, check_exact=True)
     assert one.summary["hpd_length"].notna().sum() == 2
+
+
+def test_a_column_of_events_is_not_left_out_in_silence():
+    rows = fleet()[["part", "time", "event"]]
+    with pytest.warns(FitWarning, match="every row is a failure, but there is a column 'event'"):
+        found = fit_groups(ExponentialFitter(), rows, "part")
+    pd.testing.assert_frame_equal(found, fit_groups(ExponentialFitter(), rows.assign(event=1), "part"))
