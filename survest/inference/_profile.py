@@ -69,6 +69,12 @@ class Profile:
         axes = _STEP * np.eye(size)
         self._stencil = np.vstack([np.zeros(size), axes, -axes, axes[self._pairs[0]] + axes[self._pairs[1]]])
 
+        # At a limit the likelihood has no slope, so a walk of another quantity would never leave it. These points have.
+        self._inland: list[Point] = []
+        for index in np.flatnonzero(fit.estimates.runaway[0, : len(problem.form.slots)]).tolist():
+            ends, edges = self.interval(Value(problem.model, index), [])
+            self._inland += [edge for edge in edges if np.isfinite(ends).any() and edge.drop > 0.5 * self.cut]
+
     def _at(self, quantity: Quantity, x: np.ndarray) -> np.ndarray:
         return quantity.linked(self.problem.raw(x, _FIRST.repeat(len(x))).value)[:, 0]
 
@@ -102,6 +108,11 @@ class Profile:
         size = float(np.linalg.norm(self._derivatives(quantity, point.x)[1])) or 1.0
         error = np.linalg.norm(quantity.spread(self.problem.raw(point.x[None], _FIRST).value, self._root))
         return size, float(np.clip(np.nan_to_num(error) or 0.1 * size, 1e-4 * size, 3 * size))
+
+    def _beside(self, quantity: Quantity, point: Point, target: float) -> Point:
+        """The best point at which the quantity has this value, of those that can be reached from another."""
+        error = self._scales(quantity, point)[1]
+        return self._pull(quantity, self._pull(quantity, point, target, 10 / error**2), target, 1e3 / error**2)
 
     def _walk(self, quantity: Quantity, start: Point, step: float) -> Iterator[tuple[Point, float]]:
         """Points further and further along the profile, each with the step that it was asked to take."""
@@ -177,6 +188,11 @@ class Profile:
             reach = np.fmax.reduce(side * values)
             for start in starts:
                 if reach < np.inf and self.problem.size:
+                    bound, edge = self._bound(quantity, start, side)
+                    reach = max(reach, side * bound)
+                    edges.append(edge)
+            for point in self._inland:
+                if np.isfinite(reach) and (start := self._beside(quantity, point, side * reach)).drop < self.cut - 0.01:
                     bound, edge = self._bound(quantity, start, side)
                     reach = max(reach, side * bound)
                     edges.append(edge)

@@ -50,6 +50,17 @@ def test_profile_bounds_agree_with_fixed_fits(family):
     assert_allclose(drops, [CUT, CUT, -np.log(0.05)] if family == "pareto" else CUT, atol=2e-3)
 
 
+@pytest.mark.parametrize(("family", "name"), [("burr12", "c_"), ("weibull_cure", "rho_")])
+def test_a_profile_leaves_the_limit_at_which_the_fit_is(family, name):
+    random = np.random.default_rng(1)
+    times, limits = random.weibull(1, 100), random.uniform(0, 4, 100)
+    model = quiet_fit(family, data := Lifetimes(np.minimum(times, limits), times <= limits))
+    assert model.diagnostics_.status == "boundary"
+    for bound in model.confidence_intervals("profile").loc[name]:
+        held = quiet_fit(family, data, fixed={name: bound})
+        assert model.log_likelihood_ - held.log_likelihood_ == pytest.approx(CUT, abs=2e-3)
+
+
 def test_nothing_varies_if_everything_is_fixed(lung):
     model = WeibullFitter(fixed={"lambda": 400, "rho": 1.3}).fit(lung)
     assert_allclose(model.confidence_intervals("profile", times=50).loc["survival(50)"], model.predict(50))
