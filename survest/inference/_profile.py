@@ -69,12 +69,6 @@ class Profile:
         axes = _STEP * np.eye(size)
         self._stencil = np.vstack([np.zeros(size), axes, -axes, axes[self._pairs[0]] + axes[self._pairs[1]]])
 
-        # At a limit the likelihood has no slope, so a walk of another quantity would never leave it. These points have.
-        self._inland: list[Point] = []
-        for index in np.flatnonzero(fit.estimates.runaway[0, : len(problem.form.slots)]).tolist():
-            ends, edges = self.interval(Value(problem.model, index), [])
-            self._inland += [edge for edge in edges if np.isfinite(ends).any() and edge.drop > 0.5 * self.cut]
-
     def _at(self, quantity: Quantity, x: np.ndarray) -> np.ndarray:
         return quantity.linked(self.problem.raw(x, _FIRST.repeat(len(x))).value)[:, 0]
 
@@ -191,7 +185,7 @@ class Profile:
                     bound, edge = self._bound(quantity, start, side)
                     reach = max(reach, side * bound)
                     edges.append(edge)
-            for point in self._inland:
+            for point in self._region.inland:
                 if np.isfinite(reach) and (start := self._beside(quantity, point, side * reach)).drop < self.cut - 0.01:
                     bound, edge = self._bound(quantity, start, side)
                     reach = max(reach, side * bound)

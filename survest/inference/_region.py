@@ -10,10 +10,11 @@ from survest._search._global import choose, distinct, search
 from survest._search._limits import within_walls
 from survest._search._starts import Starts
 from survest.families._composites import shift_of
-from survest.families._form import LOCATION
+from survest.families._form import FIRST_SHAPE, LOCATION
 from survest.families._parameters import FAR
 
 _CLOSEST = 0.01  # of the fit's own gap: any nearer to the first failure, a shift would find the spike there
+_OUT = 8.0  # a shape's coordinate that is well on its way to a limit
 _SLIGHT = -12.0  # the coordinate of a shift that is all but 0, and still has a slope
 
 
@@ -46,6 +47,16 @@ class Region:
         self.points = [Point(ends.x[0, at], ends.low[0, at], ends.high[0, at], drops[at]) for at in places]
         if self._shift.any():
             self._release_shift(found, is_stand_in[:, self._shift][:, 0] | (np.arange(len(is_far)) == best))
+
+    @property
+    def inland(self) -> list[Point]:
+        """At a limit the likelihood has no slope, so a walk would never leave it. From here, a climb can choose."""
+        is_shape = np.zeros(self._problem.size, dtype=bool)
+        is_shape[: self._problem.chart.size] = np.array(self._problem.chart.slots) >= FIRST_SHAPE
+        for point in self.points:
+            if (is_out := is_shape & (abs(point.x) > _OUT)).any() and (point.low < point.high).all():
+                return [point._replace(x=np.where(is_out, 0.0, point.x).clip(point.low, point.high))]
+        return []
 
     def _release_shift(self, found: Summits, telling: np.ndarray) -> None:
         """The search holds some of its thresholds still, and lets others come as close to a failure as floats can."""

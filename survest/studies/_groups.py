@@ -41,7 +41,8 @@ def fit_groups(
     by : column name, or list of them
         As for ``data.groupby``. Rows whose key is missing make a group of their own.
     duration_col, event_col, entry_col, weights_col : str
-        Columns, or levels of the index. With no `event_col`, every row is an event.
+        Columns, or levels of the index. With no `event_col`, every row is an event, and a column that is named like
+        one gets a warning.
     n_jobs : int, optional
 
     Returns

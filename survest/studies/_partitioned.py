@@ -52,7 +52,7 @@ def fit_partitioned(
     data : dask.dataframe.DataFrame
         The rows may be in any order, and must be the same each time that they are read.
     duration_col, event_col, entry_col, weights_col : str
-        With no `event_col`, every row is an event.
+        With no `event_col`, every row is an event, and a column that is named like one gets a warning.
     covariates : list of str, optional
         The columns of a regression's X; by default all the others. Only those that its terms use are read.
 
