@@ -14,7 +14,7 @@ from survest._numerics._newton import FLAT, Climbs, maximise, pinned, without
 from survest._search._lasso import climb_kinked
 from survest._search._spurious import Ends, futile, sifted
 from survest._search._starts import Starts
-from survest.families._composites import structure_of
+from survest.families._composites import shift_of, structure_of
 from survest.families._form import LOCATION, SPREAD
 
 _TOLERANCE = 2e-11  # of the objective, per failure
@@ -115,10 +115,7 @@ def survey(problem: Problem, *arrays: np.ndarray) -> Summits:
     information = -hessian / scale[:, :, None]
     if held.any():
         information = without(held, information)
-        is_ordinary = ordinary_walls(problem)
-        if structure and structure.is_shifted and structure.added in problem.chart.free:  # at a finite density's edge
-            is_edge = (x == high) & (low < high) & (x < problem.bounds[1].repeat(len(x) // count, axis=0))
-            is_ordinary = is_ordinary | is_edge & (np.arange(problem.size) == problem.chart.free.index(structure.added))
+        is_ordinary = ordinary_walls(problem, x, low, high, np.arange(count).repeat(len(x) // count))
         settled = settled & ~(held & ~is_ordinary).any(axis=1)
     curvature, axes = np.linalg.eigh(information)
     interior = settled & (curvature > FLAT * _TOLERANCE).all(axis=1)
@@ -139,9 +136,19 @@ def threshold_axis(problem: Problem) -> np.ndarray:
     return axis
 
 
-def ordinary_walls(problem: Problem) -> np.ndarray:
+def shift_axis(problem: Problem) -> np.ndarray:
+    axis = np.zeros(problem.size, dtype=bool)
+    if (shift := shift_of(problem.form)) in problem.chart.free:
+        axis[problem.chart.free.index(shift)] = True
+    return axis
+
+
+def ordinary_walls(problem: Problem, x: np.ndarray, low: np.ndarray, high: np.ndarray, samples: Any) -> np.ndarray:
     """A threshold at the first failure, or a coefficient that the lasso sets to 0, is an estimate and not a limit."""
-    return threshold_axis(problem) | (problem.lasso is not None and np.arange(problem.size) >= problem.chart.size)
+    axes = threshold_axis(problem) | (problem.lasso is not None and np.arange(problem.size) >= problem.chart.size)
+    if (shift := shift_axis(problem)).any():
+        return axes | shift & (x == high) & (low < high) & (x < problem.bounds[1, samples])
+    return axes
 
 
 def is_spike(problem: Problem, hessian: np.ndarray, failures: np.ndarray) -> np.ndarray:

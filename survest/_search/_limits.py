@@ -65,7 +65,7 @@ def explain_limit(problem: Problem, end: Summits, flat: np.ndarray, results: Est
         cure = "Hold it with `fixed`, or use method='spacing'."
         return results.say(sample, f"The {what} of {model.form.name} has no maximum: {message}. {cure}", BOUNDARY)
     on_bound = settle_bounds(problem, end.x, end.held, results, sample)
-    walls = end.held & ~ordinary_walls(problem) & ~on_bound
+    walls = end.held & ~ordinary_walls(problem, end.x, end.low, end.high, sample) & ~on_bound
     if on_bound.any() and not (walls.any() or flat.any()):
         return None
     if explain_composite(problem, end.x, end.held, results, sample, what):

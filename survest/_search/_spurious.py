@@ -10,7 +10,7 @@ from survest._likelihood._rows import Block
 from survest._numerics._newton import Climbs
 from survest._search._composite_starts import is_symmetric
 from survest._search._estimates import BOUNDARY, Estimates
-from survest.families._composites import Structure, structure_of
+from survest.families._composites import Structure, shift_of, structure_of
 from survest.families._form import LOCATION, SPREAD, Form
 from survest.families._law import Tails
 from survest.families._parameters import FAR
@@ -78,6 +78,12 @@ def _least_explained(problem: Problem, x: np.ndarray, samples: np.ndarray) -> np
     return totals.min(axis=0) * np.maximum(problem.outline.rows / problem.outline.failures, 1)[samples]
 
 
+def _is_spike(problem: Problem, hessian: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """At a shape of just 1 a threshold's density is finite, though its slope in the shape is not."""
+    bends = hessian * np.eye(hessian.shape[1]) if shift_of(problem.form) is not None else hessian
+    return ~(abs(bends).max(axis=(1, 2)) < _SPIKE * problem.outline.failures[samples])
+
+
 def futile(problem: Problem, width: int, ended: Climbs, running: Climbs, iteration: int) -> Any:
     """The climbs that close in on a spike, or on a maximum that is in hand, or that crawl."""
     samples = running.start // width
@@ -87,9 +93,9 @@ def futile(problem: Problem, width: int, ended: Climbs, running: Climbs, iterati
     is_near = abs(ended.x[peers] - running.x[:, None]).max(axis=2) < 0.02
     lost = (is_near & ended.at_maximum[peers] & (ended.value[peers] > running.value[:, None])).any(axis=1)
     is_free = (running.low < running.high).all(axis=1)
-    if iteration % 2 and not structure_of(problem.form).is_shifted:  # type: ignore[union-attr]
+    if iteration % 2 and shift_of(problem.form) is None:
         lost |= is_narrow(problem, running.x, samples, margin=3.0)
-    is_spike = abs(running.hessian).max(axis=(1, 2)) > _SPIKE * problem.outline.failures[samples]
+    is_spike = _is_spike(problem, running.hessian, samples)
     return is_free & (lost | is_spike | ((iteration > 40) & (running.pace < 1e-6)))
 
 
@@ -120,12 +126,12 @@ def exchange(problem: Problem, x: np.ndarray, samples: np.ndarray) -> tuple[np.n
 def sifted(problem: Problem, structure: Structure, ends: Ends) -> Ends:
     """With like parts in order, and a height of −inf for each end that is no estimate."""
     count, rows = problem.batch.size, np.arange(len(ends.x))[:, None]
-    samples, failures = rows[:, 0] // (len(rows) // count), problem.outline.failures
+    samples = rows[:, 0] // (len(rows) // count)
 
     def best(among: np.ndarray) -> np.ndarray:
         return np.where(among, ends.value, -np.inf).reshape(count, -1).max(axis=1)[samples]
 
-    is_sound = abs(ends.hessian).max(axis=(1, 2)) < _SPIKE * failures[samples]
+    is_sound = ~_is_spike(problem, ends.hessian, samples)
     stays = (ends.low == ends.high)[:, : problem.chart.size].any(axis=1)
     if structure.is_shifted:
         is_sound &= ends.settled | ~(problem.batch.lower == problem.batch.upper).any(axis=1)[samples]

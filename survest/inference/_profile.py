@@ -12,7 +12,6 @@ from scipy.stats import chi2
 
 from survest._numerics._newton import maximise
 from survest._search._climb import tolerance
-from survest._search._estimates import CONVERGED
 from survest._search._global import choose, identifiable, posed, search
 from survest._search._limits import within_walls
 from survest.exceptions import _warn
@@ -34,7 +33,9 @@ def is_one_sided(fit: Fit, index: int | None) -> bool:
     if index is None or not fit.recipe.is_maximum_likelihood:
         return False
     if index == shift_of(form):
-        return estimates.status[0] == CONVERGED and not estimates.has_error[0, index]
+        is_on_bound = estimates.values[0, index] in fit.model.bounds.get(form.names[index], ())
+        is_elsewhere = estimates.runaway[0, index] or is_on_bound or np.isnan(estimates.root).any()
+        return not (estimates.has_error[0, index] or is_elsewhere)
     return bool(form.threshold) and index == form.slots.index(LOCATION)
 
 

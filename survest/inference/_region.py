@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from survest._likelihood._problem import Problem
-from survest._search._climb import Summits, climb, is_spike, threshold_axis
+from survest._search._climb import Summits, climb, is_spike, shift_axis, threshold_axis
 from survest._search._global import choose, distinct, search
 from survest._search._limits import within_walls
 from survest._search._starts import Starts
-from survest.families._composites import shift_of
 from survest.families._form import FIRST_SHAPE, LOCATION
 from survest.families._parameters import FAR
 
@@ -30,8 +29,7 @@ class Region:
     """The top of a likelihood, and the `points` within a cut of it: the fit, other maxima and limits."""
 
     def __init__(self, problem: Problem, cut: float) -> None:
-        self._problem, self._shift = problem, np.zeros(problem.size, dtype=bool)
-        self._shift[: problem.chart.size] = [at == shift_of(problem.form) for at in problem.chart.free]
+        self._problem, self._shift = problem, shift_axis(problem)
         found = search(problem)
         best, is_far = int(choose(problem, found)[0]), abs(found.x[0]) == FAR
         is_stand_in = (found.low == found.high)[0] & ~is_far & self._shift

@@ -121,6 +121,15 @@ def test_three_components_and_unlike_ones():
         assert_allclose(quiet_fit(family, times).predict_survival([5, 150]), [2 / 3, 1 / 3], atol=1e-4)
 
 
+@pytest.mark.parametrize(("family", "shape"), [("shifted_weibull", "rho"), ("shifted_gamma", "shape")])
+def test_a_shape_of_at_least_1_leaves_a_threshold_a_maximum(family, shape):
+    times = 5 + np.random.default_rng(1).weibull(0.6, 40)
+    with pytest.warns(FitWarning, match="at its bound"):
+        model = LifetimeFitter(family, bounds={shape: (1, None)}).fit(times)
+    assert "no maximum" not in model.diagnostics_.message
+    assert model.log_likelihood_ == pytest.approx(-40 * (1 + np.log(times.mean() - times.min())), abs=1e-4)
+
+
 def test_a_shifted_exponential_starts_at_the_first_failure():
     model = LifetimeFitter(Shifted("exponential")).fit([103, 104, 108, 109, 116])
     assert (model.threshold_, model.lambda_) == pytest.approx((103, 5))
