@@ -71,8 +71,6 @@ def fit_groups(
         if isinstance(name, str) and name not in column_names(data):
             raise unknown_column(name, column_names(data), "by")
     taken = [*names.values(), *filter(pd.api.types.is_hashable, keyed)]
-    if event_col is None:
-        warn_of_unread_events(name for name, cells in data.items() if name not in taken and not cells.isin([1]).all())
     keys, group = _grouped(data, by)
     sound, reasons = _sound_rows(given, group)
     X = None
@@ -90,6 +88,8 @@ def fit_groups(
     for chunk, part in zip(chunks, run(_fit, tasks, len(chunks), n_jobs, "groups"), strict=True):
         for name, values in part.items():
             table[name][chunk] = values
+    if event_col is None:
+        warn_of_unread_events(name for name, cells in data.items() if name not in taken and not cells.isin([1]).all())
     return pd.DataFrame(table, index=keys)
 
 

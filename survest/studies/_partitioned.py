@@ -74,8 +74,6 @@ def fit_partitioned(
     for argument, name in outcome._asdict().items():
         if name not in known and (name is not None or argument == "duration_col"):
             raise unknown_column(name, known, argument)
-    if event_col is None:
-        warn_of_unread_events(name for name in known if name not in outcome)
     if isinstance(estimator, SurvivalRegressor):
         recipe, encoding, parts = _regression(estimator, data, outcome, _covariates(covariates, data, outcome))
     elif covariates is None:
@@ -96,6 +94,8 @@ def fit_partitioned(
         raise NoEstimate(estimates.message[0])
     estimates.say(0, note)
     fitted = holding(estimator, Fit(recipe, estimates, None, kept=_facts(found, sample)).without_data(), encoding)
+    if event_col is None:
+        warn_of_unread_events(name for name in known if name not in outcome)
     _warn(estimates.message[0])
     return fitted
 
