@@ -14,7 +14,7 @@ from survest._search._global import choose, identifiable, search
 from survest._search._starts import starts, with_effects
 from survest._search._verdict import report
 from survest.data._batch import Batch
-from survest.families._composites import structure_of
+from survest.families._composites import shift_of, structure_of
 from survest.families._transforms import count_of
 from survest.methods._complete import Expectation
 from survest.methods._method import Method
@@ -42,7 +42,7 @@ class EM(Method):
 
     def _objection(self, model: Model, batch: Batch) -> str | None:
         form, structure = model.form, structure_of(model.form)
-        if form.placed_slots or (structure and structure.is_shifted):
+        if form.placed_slots or shift_of(form) is not None:
             return f"its E-step integrates over censored lifetimes, and the law of {form.name} is not smooth in time"
         if model.predictors and count_of(model.family) is None and not (structure and structure.is_mixture):
             return f"with covariates it is for families that have a hidden count or component, and {form.name} has none"

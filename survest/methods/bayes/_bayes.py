@@ -16,7 +16,7 @@ from survest._search._climb import Summits
 from survest._search._estimates import Estimates
 from survest._search._global import choose, search
 from survest.data._batch import Batch
-from survest.families._composites import structure_of
+from survest.families._composites import shift_of
 from survest.methods._method import Method
 from survest.methods.bayes import _samplers
 from survest.methods.bayes._conclusion import Posteriors
@@ -124,7 +124,7 @@ class Bayes(Sampled):
         if self.sampler == "lindley":
             if self.loss == "absolute":
                 return "Lindley's approximation has no draws, so no median for the absolute loss; use sampler='mcmc'"
-            has_edge = model.form.threshold or ((structure := structure_of(model.form)) and structure.is_shifted)
+            has_edge = model.form.threshold or shift_of(model.form) is not None
             if has_edge or redundancy(model.form, tuple(model.held)).spare or model.penalizer * model.l1_ratio:
                 return "Lindley's approximation needs a smooth, single maximum of the likelihood; use sampler='mcmc'"
         return super()._objection(model, batch)

@@ -7,7 +7,7 @@ import numpy as np
 from survest._likelihood._problem import Problem
 from survest._search._composite_starts import is_symmetric
 from survest._search._spurious import is_narrow
-from survest.families._composites import structure_of
+from survest.families._composites import shift_of, structure_of
 from survest.families._form import LOCATION, SPREAD, Form
 
 # A part that explains no row follows its prior, so this is firmer than a whole law's: about the range of the data.
@@ -42,12 +42,12 @@ def is_spike(problem: Problem, x: np.ndarray, samples: np.ndarray) -> np.ndarray
 
 def is_on_tied_edge(problem: Problem, sample: int, raw: np.ndarray) -> bool:
     """Whether many of some draws have a threshold that all but touches tied first failures."""
-    structure, exact = structure_of(problem.form), problem.blocks[0]
-    if structure is None or not structure.is_shifted or structure.added in problem.fixed or exact.kind != "log_pdf":
+    shift, exact = shift_of(problem.form), problem.blocks[0]
+    if shift is None or shift in problem.fixed or exact.kind != "log_pdf":
         return False
     past = exact.y[sample] + problem.outline.centre[sample] - problem.edge[sample]
     is_first, weight = past < 1e-12, exact.weight[sample]
-    gaps = problem.edge[sample] - problem.model.linked(raw)[:, structure.added]
+    gaps = problem.edge[sample] - problem.model.linked(raw)[:, shift]
     step = past.min(where=~is_first & (weight > 0), initial=1.0)
     return bool(weight @ is_first > 1 and np.mean(abs(gaps) < 1e-3 * step) > 0.2)
 
